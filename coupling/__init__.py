@@ -1,0 +1,1 @@
+"""Run a model beside a host's transport."""
