@@ -1,0 +1,43 @@
+"""A run's clock."""
+
+from datetime import timedelta
+from typing import Any
+
+import cftime
+
+from coupling.inputs import calendars
+from coupling.inputs.dates import parse_date
+from coupling.inputs.quantities import quantity, split_quantity
+
+
+class Clock:
+    """Time as seconds since `start`, a date or its text, on a CF calendar. The default is 2000-01-01."""
+
+    def __init__(self, start: object = None, calendar: str = "standard") -> None:
+        self.calendar = calendars.calendar_named(calendar)
+        self.origin = self._instant("2000-01-01" if start is None else start)
+
+    @property
+    def units(self) -> str:
+        """The CF units of this clock's seconds."""
+        return f"seconds since {calendars.spell(self.origin, self.calendar)}"
+
+    def seconds(self, date: object) -> float:
+        """The time of a date, or of its text."""
+        return self._instant(date) - self.origin
+
+    def date(self, seconds: float) -> Any:
+        """The `cftime.datetime` of a time."""
+        year, month, day, rest = calendars.date_of(self.origin, self.calendar)
+        return cftime.datetime(year, month, day, calendar=self.calendar) + timedelta(seconds=rest + seconds)
+
+    def span(self, duration: object) -> float:
+        """The seconds in a duration from the start. Months and years are those of the calendar."""
+        number, units = split_quantity(duration)
+        if units not in calendars.MONTHS_IN:
+            return quantity(duration, "s")
+        months = number * calendars.MONTHS_IN[units]
+        return calendars.months_after(self.origin, months, self.calendar) - self.origin
+
+    def _instant(self, date: object) -> float:
+        return calendars.instant(parse_date(str(date)), self.calendar)

@@ -1,0 +1,84 @@
+"""Conversions between units, with those that UDUNITS cannot make: per kilogram, by mass, in photons."""
+
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bgc_component.errors import InputError
+from bgc_component.units import PHOTONS_PER_JOULE, factor, parse
+from coupling.inputs.arrays import Floats
+
+SEA_WATER_DENSITY = 1025.0  # kg m-3, between amounts per mass and per volume
+MOLAR_MASS = {"N": 14.007, "C": 12.011, "P": 30.974, "Si": 28.085, "Fe": 55.845, "O2": 31.998}  # g mol-1
+
+_SUBSTANCE = re.compile(rf"(?:g|mol)[ _(-]*({'|'.join(MOLAR_MASS)})(?![A-Za-z0-9])")
+_LOGARITHM = re.compile(r"\s*log_?10\s*(?:\((.*)\)|(.*?))\s*", re.IGNORECASE)
+_CELSIUS = re.compile(r"C|oC|ºC|(?i:celsius|centigrade)")
+_SALINITY = re.compile(r"(?i)1|1e-0?3|0\.001|ppt|‰|psu|pss(-?78)?|g/kg|g kg-1|practical.salinity.*")
+
+
+@dataclass(frozen=True)
+class Conversion:
+    """new = scale × old + offset, where old is first raised from its decimal logarithm if it is one."""
+
+    scale: float = 1.0
+    offset: float = 0.0
+    logarithmic: bool = False
+
+    def __call__(self, values: Floats) -> Floats:
+        """`values` in the new units; the same array if nothing changes."""
+        if self.logarithmic:
+            values = np.power(10.0, values)
+        if self.scale != 1.0:
+            values = values * self.scale
+        return values + self.offset if self.offset else values
+
+    def of(self, number: float) -> float:
+        """One number in the new units."""
+        return float(self(np.array(number)))
+
+    def scaled(self, by: float) -> "Conversion":
+        """This conversion, followed by a multiplication."""
+        return replace(self, scale=self.scale * by, offset=self.offset * by)
+
+
+def conversion(given: str, wanted: str, *, photons: bool = True) -> Conversion:
+    """What turns values in the units `given` into `wanted`. `photons` lets PAR be counted either way."""
+    if match := _LOGARITHM.fullmatch(given):
+        return replace(conversion(match[1] or match[2], wanted, photons=photons), logarithmic=True)
+    # To UDUNITS a practical salinity in "1" is a thousand times too salty, and "ppt" is per trillion.
+    if wanted == "1e-3" and _SALINITY.fullmatch(given.strip()):
+        return Conversion()
+    source, target = parse("degC" if _CELSIUS.fullmatch(given.strip()) else given), parse(wanted)
+    substance = _common_substance(given, wanted)
+    for bridge, size in _bridges(substance, photons):
+        scale = factor(source * parse(bridge), target)
+        if scale is not None:
+            is_temperature = factor(source, parse("K")) is not None
+            return Conversion(scale * size, float(source.convert(0.0, target)) if is_temperature else 0.0)
+    if any(factor(source * parse(bridge), target) for bridge, _ in _bridges("N", photons=False)):
+        raise InputError(f"To convert {given!r} to {wanted!r}, name the element, as in 'mg N m-3'.")
+    raise InputError(f"The units {given!r} cannot be converted to {wanted!r}.")
+
+
+def _common_substance(given: str, wanted: str) -> str | None:
+    named = {match[1] for text in (given, wanted) if (match := _SUBSTANCE.search(text))}
+    if len(named) > 1:
+        raise InputError(
+            f"{given!r} and {wanted!r} count different elements. "
+            "Give `units` without the element, and their ratio as `scale`."
+        )
+    return named.pop() if named else None
+
+
+def _bridges(substance: str | None, photons: bool) -> list[tuple[str, float]]:
+    """The constants, as units and size, that a conversion may multiply by."""
+    bridges = [("1", 1.0), ("kg m-3", SEA_WATER_DENSITY)]
+    if substance:
+        mass = MOLAR_MASS[substance]
+        bridges += [(f"{units} mol g-1", size / mass) for units, size in bridges[:2]]
+        bridges += [(f"{units} g mol-1", size * mass) for units, size in bridges[:2]]
+    if photons:
+        bridges += [("J umol-1", 1 / PHOTONS_PER_JOULE), ("umol J-1", PHOTONS_PER_JOULE)]
+    return bridges

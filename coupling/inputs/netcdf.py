@@ -1,0 +1,138 @@
+"""One NetCDF file: its header, and its values unpacked, with NaN for the missing."""
+
+import math
+from collections import OrderedDict
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import netCDF4
+import numpy as np
+
+from bgc_component.errors import InputError
+from coupling.inputs.arrays import Floats
+
+HUGE = 0.99e20  # from here on a value is a fill value, declared or not
+_OPEN_AT_ONCE = 16
+
+
+def is_netcdf(path: Path) -> bool:
+    """Whether a file is NetCDF, by its first bytes or else its suffix."""
+    try:
+        with path.open("rb") as file:
+            start = file.read(4)
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+    return start in (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF") or path.suffix in (".nc", ".nc4")
+
+
+class Handles:
+    """The open files of a dataset, which may have more files than a process can open."""
+
+    def __init__(self) -> None:
+        self._open: OrderedDict[Path, netCDF4.Dataset] = OrderedDict()
+
+    def __getitem__(self, path: Path) -> netCDF4.Dataset:
+        if path not in self._open:
+            if len(self._open) == _OPEN_AT_ONCE:
+                self._open.popitem(last=False)[1].close()
+            self._open[path] = _open(path)
+        self._open.move_to_end(path)
+        return self._open[path]
+
+    def close(self) -> None:
+        """Close all. A file opens again when it is next read."""
+        while self._open:
+            self._open.popitem()[1].close()
+
+
+def _open(path: Path) -> netCDF4.Dataset:
+    try:
+        handle = netCDF4.Dataset(path)
+    except OSError as error:
+        raise InputError(f"{path} is not a whole NetCDF file ({error.strerror}).") from None
+    handle.set_auto_maskandscale(False)
+    if handle.data_model.startswith("NETCDF3"):
+        # The library reads zeros past the end of a classic file.
+        size = sum(math.prod(each.shape) * each.dtype.itemsize for each in handle.variables.values())
+        if path.stat().st_size < size:
+            handle.close()
+            raise InputError(f"{path} is cut short: its header promises {size} bytes. Copy it again.")
+        return handle
+    for variable in handle.variables.values():
+        chunks = variable.chunking()
+        if variable.ndim > 2 and chunks != "contiguous" and chunks[0] == 1:
+            variable.set_var_chunk_cache(size=1)  # a record is read once; the cache would keep global fields
+    return handle
+
+
+@dataclass(frozen=True)
+class Stored:
+    """A variable as one file holds it."""
+
+    file: "File"
+    name: str
+    dimensions: tuple[str, ...]
+    shape: tuple[int, ...]
+    attributes: dict[str, Any]
+
+    def text(self, attribute: str) -> str:
+        """An attribute as text, empty if it is absent."""
+        return str(self.attributes.get(attribute, "")).strip()
+
+    def read(self, index: tuple[int | slice, ...] = (), *, valid_range: bool = False) -> Floats:
+        """Values in the file's order. Valid ranges are optional: on coordinates they are often stale."""
+        try:
+            raw = np.asarray(self.file.handle.variables[self.name][index or ...])
+        except (OSError, RuntimeError) as error:
+            raise InputError(f"Cannot read {self.name!r}: {self.file.path} is damaged ({error}).") from None
+        if raw.dtype.kind not in "fiu":
+            raise InputError(f"{self.name!r} in {self.file.path} does not hold numbers.")
+        missing = np.zeros(raw.shape, dtype=bool)
+        for code in self._codes(raw.dtype):
+            missing |= raw == code
+        if raw.dtype.kind == "i" and self.text("_Unsigned").lower() == "true":
+            raw = raw.astype(f"u{raw.dtype.itemsize}")
+        values = raw.astype(np.float64)
+        if self.attributes.keys() & {"scale_factor", "add_offset"}:
+            values *= float(self.attributes.get("scale_factor", 1.0))
+            values += float(self.attributes.get("add_offset", 0.0))
+        if valid_range:
+            missing |= self._invalid(raw, values)
+        values[missing | (np.abs(values) > HUGE)] = np.nan
+        return values
+
+    def _codes(self, dtype: np.dtype[Any]) -> list[Any]:
+        default = netCDF4.default_fillvals[dtype.str[1:]] if dtype.itemsize > 1 else []
+        stated = (self.attributes.get("_FillValue", default), self.attributes.get("missing_value", []))
+        codes = [code for each in stated for code in np.ravel(each)]
+        # A code may be text, or a double beside single-precision data.
+        numbers = [float(code) for code in codes if str(code).strip("+-.")[:1].isdigit()]
+        return [dtype.type(code) if dtype.kind == "f" else code for code in numbers if abs(code) < HUGE]
+
+    def _invalid(self, raw: Any, values: Floats) -> Any:
+        limits = self.attributes.get("valid_min", -np.inf), self.attributes.get("valid_max", np.inf)
+        low, high = np.ravel(self.attributes.get("valid_range", [])).tolist() or limits
+        if any(isinstance(limit, str) for limit in (low, high)) or (low, high) == (-np.inf, np.inf):
+            return False
+        # CF gives the range in packed units; a range of another type than the data's is in unpacked ones.
+        packed = raw.dtype.kind == "f" or any(isinstance(limit, int | np.integer) for limit in (low, high))
+        compared = raw if packed else values
+        return (compared < low) | (compared > high)
+
+
+class File:
+    """The header of a NetCDF file."""
+
+    def __init__(self, path: Path, handles: Handles) -> None:
+        self.path, self._handles = path, handles
+        self.attributes: dict[str, Any] = dict(vars(self.handle))
+        self.variables = {
+            name: Stored(self, name, variable.dimensions, variable.shape, dict(vars(variable)))
+            for name, variable in self.handle.variables.items()
+        }
+
+    @property
+    def handle(self) -> netCDF4.Dataset:
+        """The open file."""
+        return self._handles[self.path]

@@ -1,0 +1,157 @@
+"""From the description of an input to its source."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+
+from bgc_component.errors import InputError
+from coupling.inputs.arrays import Floats
+from coupling.inputs.clock import Clock
+from coupling.inputs.conversions import conversion
+from coupling.inputs.dataset import Dataset, find_files
+from coupling.inputs.netcdf import is_netcdf
+from coupling.inputs.quantities import split_quantity
+from coupling.inputs.readings import Reading, in_units, of_table, of_variable, within_limits
+from coupling.inputs.sources import Recorded, Sine, Source, Steady
+from coupling.inputs.specs import InputSpec
+from coupling.inputs.standard_names import KNOWN
+from coupling.inputs.target import Location, Target
+from coupling.inputs.timeline import Timeline
+from coupling.inputs.variable import Variable
+
+_AS_IT_IS = InputSpec.model_construct()
+
+
+@contextmanager
+def _about(subject: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{subject}: {error}") from None
+
+
+class Inputs:
+    """Opens the inputs of one run on one `target`.
+
+    `period` is the first and the last time that will be sampled. Files are relative to `directory`, and an
+    input that names none comes from the host's `dataset`.
+    """
+
+    def __init__(
+        self,
+        target: Target,
+        clock: Clock,
+        period: tuple[float, float],
+        directory: str | Path = ".",
+        dataset: Dataset | None = None,
+    ) -> None:
+        self.target, self.clock, self.period = target, clock, period
+        self._directory, self._dataset = directory, dataset
+        self._datasets: dict[tuple[Path, ...], Dataset] = {}
+
+    def open(
+        self,
+        name: str,
+        spec: InputSpec | None,
+        units: str,
+        at: Location = "centre",
+        standard_names: Sequence[str] = (),
+    ) -> Source | None:
+        """The input `name` in `units`. Without a `spec` it is found by its standard name, or else None."""
+        standard_names = (*standard_names, *(KNOWN[name].standard_names if name in KNOWN else ()))
+        if spec is None:
+            with _about(name):
+                if self._dataset is None or self._dataset.find(*standard_names) is None:
+                    return None
+        return self._open(name, spec or _AS_IT_IS, units, at, standard_names, self.period)
+
+    def initial(self, name: str, spec: InputSpec, units: str, at: Location = "centre") -> Floats:
+        """A new array of the field `name` at the clock's start."""
+        return self._open(name, spec, units, at, (), (0.0, 0.0)).at(0.0).copy()
+
+    def records(
+        self, variable: Variable, load: Callable[[int], Floats], spec: InputSpec | None = None
+    ) -> Source:
+        """Whatever `load` makes of each record of `variable`, as a function of time."""
+
+        def stacked(records: slice) -> Floats:
+            return np.stack([load(record) for record in range(records.start, records.stop)])
+
+        reading = Reading(str(variable), variable.units, variable.shape[0], stacked, lambda: variable.stamps)
+        with _about(reading.origin):
+            return self._in_time(reading, spec or _AS_IT_IS, self.period)
+
+    def close(self) -> None:
+        """Close the files that the inputs named."""
+        for dataset in self._datasets.values():
+            dataset.close()
+
+    def _open(
+        self,
+        name: str,
+        spec: InputSpec,
+        units: str,
+        at: Location,
+        standard_names: Sequence[str],
+        period: tuple[float, float],
+    ) -> Source:
+        with _about(name):
+            if spec.value is not None or spec.mean is not None:
+                return self._formula(name, spec, units, at)
+            paths = tuple(find_files(spec.file, self._directory)) if spec.file else ()
+            variable = (
+                None
+                if paths and not is_netcdf(paths[0])
+                else self._variable(name, spec, paths, standard_names)
+            )
+            table = None if variable else of_table(paths, spec, self.target, at, name)
+        subject = f"{name} from {variable or (table and table.origin)}"
+        with _about(subject):
+            if variable:
+                own = self._dataset is not None and variable.stored.file.path in self._dataset.paths
+                table = of_variable(variable, spec, self.target, at, name, own)
+            assert table is not None
+            reading = in_units(table, spec, units, photons=name != "shortwave")
+            return self._in_time(within_limits(reading, self.target.wet_at(at), name, units), spec, period)
+
+    def _formula(self, name: str, spec: InputSpec, units: str, at: Location) -> Source:
+        def converted(amount: float | str | None, difference: bool = False) -> float:
+            number, given = split_quantity(amount)
+            convert = conversion(given or spec.units or units, units, photons=name != "shortwave")
+            return number * convert.scale if difference else convert.of(number)
+
+        wet = self.target.wet_at(at)
+        middle = converted(spec.mean if spec.value is None else spec.value)
+        amplitude = 0.0 if spec.amplitude is None else converted(spec.amplitude, difference=True)
+        if (known := KNOWN.get(name)) and known.units == units:
+            for value in (middle - abs(amplitude), middle + abs(amplitude)):
+                if not known.lowest <= value <= known.highest:
+                    raise InputError(
+                        f"{value:g} is not within {known.lowest:g} to {known.highest:g} ({units})."
+                    )
+        if spec.period is None:
+            return Steady(np.where(wet, middle, 0.0), f"{middle:g} {units}")
+        return Sine(middle, amplitude, spec.period, spec.delay, wet)
+
+    def _variable(
+        self, name: str, spec: InputSpec, paths: tuple[Path, ...], standard_names: Sequence[str]
+    ) -> Variable:
+        if paths and paths not in self._datasets:
+            self._datasets[paths] = Dataset(paths)
+        dataset = self._datasets[paths] if paths else self._dataset
+        if dataset is None:
+            raise InputError("The host has no file to take it from. Name one with `file`.")
+        return dataset.choose(spec, name, standard_names)
+
+    def _in_time(self, reading: Reading, spec: InputSpec, period: tuple[float, float]) -> Source:
+        if spec.record is not None or reading.count == 1:
+            record = spec.record or 0
+            if record >= reading.count:
+                raise InputError(f"`record` is {record}, but the records are 0 to {reading.count - 1}.")
+            return Steady(reading.load(slice(record, record + 1))[0], reading.origin)
+        interpolation = spec.interpolation or reading.interpolation
+        timeline = Timeline(reading.stamps(), self.clock, interpolation, spec.cyclic)
+        timeline.check(period, reading.origin)
+        return Recorded(timeline, reading.load, period, reading.origin)

@@ -1,0 +1,127 @@
+"""The water column at one point of a file."""
+
+from collections import Counter
+from typing import NamedTuple
+
+import numpy as np
+
+from bgc_component.errors import InputError
+from coupling.inputs import levels
+from coupling.inputs.arrays import Floats, Indices
+from coupling.inputs.conversions import conversion
+from coupling.inputs.dataset import Dataset
+from coupling.inputs.horizontal import FileGrid, position
+from coupling.inputs.masks import Water
+from coupling.inputs.variable import Variable
+
+_REACH = 100e3  # m that a column may be moved to find water, beyond the grid's own spacing
+_THICKNESS = ("e3t", "e3t_0", "thkcello", "dzt")
+
+
+class Column(NamedTuple):
+    """A column's faces (m), its position, and its place in a grid of `shape`."""
+
+    faces: Floats
+    lon: float | None
+    lat: float | None
+    row: int
+    column: int
+    shape: tuple[int, int]
+
+
+def column_of(dataset: Dataset, lon: float | None, lat: float | None) -> Column:
+    """The wet column of `dataset` nearest to a position."""
+    variable = _tracer_of(dataset)
+    try:
+        water = Water(variable)
+        row, column, lon, lat = nearest_wet(water, lon, lat)
+        rows, columns = np.array([row]), np.array([column])
+        refuse_nominal_depths(water)
+        wet = np.isfinite(water.read(slice(1), rows, columns).ravel())
+        if not wet[0]:
+            raise InputError("It has no values at the surface.")
+        faces = _faces(dataset, variable, rows, columns)[: np.append(wet, False).argmin() + 1]
+        if not (np.diff(faces) > 0).all():
+            raise InputError("Its layers do not all have a thickness there.")
+    except InputError as error:
+        raise InputError(f"Cannot take a column from {variable}. {error}") from None
+    return Column(faces, lon, lat, row, column, variable.shape[2:])
+
+
+def nearest_wet(
+    water: Water, lon: float | None, lat: float | None
+) -> tuple[int, int, float | None, float | None]:
+    """The row, column, longitude and latitude of the wet point nearest to a position."""
+    variable, positions = water.variable, water.variable.positions()
+    if variable.shape[2:] == (1, 1):
+        return (0, 0, lon, lat) if positions is None else (0, 0, positions[0].item(), positions[1].item())
+    if positions is None:
+        raise InputError("It has many columns, but no longitude and latitude. List its grid file too.")
+    if lon is None or lat is None:
+        raise InputError("It has many columns. Choose one with `lon` and `lat`.")
+    water.refuse_unmarked_land(variable.name)
+    grid, point = FileGrid(*positions), (np.array([lon], dtype=np.float64), np.array([lat], dtype=np.float64))
+    grid.locate(*point)
+    (row,), (column,), (distance,) = grid.nearest(*point, water.surface())
+    if distance > _REACH + 3 * grid.nearest(*point, np.ones(grid.shape, dtype=bool))[2][0]:
+        raise InputError(f"{position(lon, lat)} is on land, {distance / 1e3:.0f} km from its nearest water.")
+    return int(row), int(column), float(positions[0][row, column]), float(positions[1][row, column])
+
+
+def refuse_nominal_depths(water: Water) -> None:
+    """Stop at NEMO output on terrain-following levels, whose `deptht` is not the depth of anything."""
+    variable = water.variable
+    if variable.axes.get("Z") != "deptht" or variable.spec.depth or variable.shape[1] < 3:
+        return
+    has_thickness = any(name in file.variables for file in variable.files for name in _THICKNESS)
+    if has_thickness or variable.shape[2:] == (1, 1) or variable.depths().max() < 1000:
+        return
+    top, deep = (np.nan_to_num(water.read(slice(1), level=level)) != 0 for level in (0, -2))
+    if deep.sum() > 0.95 * top.sum():
+        raise InputError(
+            f"Nearly every column has values down to {variable.depths().max():.0f} m, so its levels seem to follow "
+            "the terrain, and it lacks their thickness (e3t). Set `depth` to a variable of true depths, "
+            "or to deptht if those are true."
+        )
+
+
+def _tracer_of(dataset: Dataset) -> Variable:
+    """A variable on the cells' centres: the temperature, or else one on the commonest 3-D grid."""
+    layered = [
+        each
+        for each in map(dataset.variable, dataset.fields)
+        if "Z" in each.axes and len(each.dimensions) > 1
+    ]
+    layered = layered or [each for each in map(dataset.variable, dataset.fields) if "Z" in each.axes]
+    if not layered:
+        raise InputError(f"Cannot take a column from {dataset}: none of its variables has a vertical axis.")
+    grids = Counter(tuple(each.axes.get(axis) for axis in "ZYX") for each in layered)
+
+    def rank(variable: Variable) -> tuple[bool, bool, int, int]:
+        kind = variable.stored.text("standard_name") or variable.name
+        is_temperature = "temperature" in kind or kind in ("temp", "thetao", "toce", "votemper")
+        votes = grids[tuple(variable.axes.get(axis) for axis in "ZYX")]
+        return is_temperature, kind == "cell_thickness", len(variable.axes), votes
+
+    return max(layered, key=rank)
+
+
+def _faces(dataset: Dataset, variable: Variable, rows: Indices, columns: Indices) -> Floats:
+    """The faces of all levels: from a thickness, the levels' faces or bounds, or else halfway between them."""
+    count, coordinate = variable.shape[1], variable.coordinates.depth
+    for name in dataset.named("cell_thickness") + [name for name in _THICKNESS if name in dataset]:
+        thickness = dataset[name]
+        if thickness.axes.get("Z") in (variable.axes["Z"], "nav_lev", "z") and thickness.shape[1] == count:
+            metres = conversion(thickness.units or "m", "m")(thickness.read(0, rows, columns).ravel())
+            return np.append(0.0, metres.cumsum())
+    if coordinate and coordinate.name == "s_rho" and "s_w" in dataset:
+        if dataset["s_w"].shape[1] != count + 1:
+            raise InputError(f"It holds only {count} of the model's {dataset['s_w'].shape[1] - 1} levels.")
+        faces = variable.on_levels("s_w").depths(rows, columns).ravel()
+        return np.append(0.0, faces[1:])
+    centres = variable.depths(rows, columns).ravel()
+    if coordinate and coordinate.text("bounds") in dataset and not levels.follows_terrain(coordinate):
+        bounds = dataset[coordinate.text("bounds")].values().reshape(-1, count, 2)[0]
+        return np.append(0.0, np.sort(levels.in_metres(coordinate, bounds).max(axis=1)))
+    between = np.append(0.0, (centres[:-1] + centres[1:]) / 2)
+    return np.append(between, 2 * centres[-1] - between[-1])

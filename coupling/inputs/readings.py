@@ -1,0 +1,136 @@
+"""A file's records on the target's cells, and the steps that make an input of them."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from bgc_component.errors import InputError
+from coupling.inputs import accumulation, calendars
+from coupling.inputs.arrays import Flags, Floats
+from coupling.inputs.conversions import conversion
+from coupling.inputs.records import Stamps
+from coupling.inputs.regridding import onto
+from coupling.inputs.sources import Load
+from coupling.inputs.specs import InputSpec, Interpolation
+from coupling.inputs.standard_names import KNOWN
+from coupling.inputs.target import Location, Target
+from coupling.inputs.variable import Variable
+
+_SAMPLE = 48  # records that show how radiation was accumulated
+_NOISE = {"W m-2": 20.0, "1": 0.01, "1e-3": 1.0, "m2 s-1": 1e-3}  # how far packing or a sensor may overshoot
+
+
+@dataclass(frozen=True)
+class Reading:
+    """`count` records that `load` gives in `units`. Their `stamps` are read only if they are needed."""
+
+    origin: str
+    units: str | None
+    count: int
+    load: Load
+    stamps: Callable[[], Stamps]
+    brightest_series: Callable[[], Floats] = lambda: np.zeros(1)
+    interpolation: Interpolation = "linear"
+
+
+def of_variable(
+    variable: Variable, spec: InputSpec, target: Target, at: Location, name: str, from_host: bool
+) -> Reading:
+    """The records of a NetCDF variable."""
+
+    def brightest_series() -> Floats:
+        # Points spread over the whole file, so that every rank judges alike.
+        rows, columns = (
+            np.unique(np.linspace(0, size - 1, 5).astype(np.intp)) for size in variable.shape[2:]
+        )
+        sample = np.nan_to_num(variable.read(slice(_SAMPLE), rows, columns, level=0))
+        series = sample.reshape(len(sample), -1)
+        return series[:, series.max(axis=0).argmax()]
+
+    load = onto(target, at, variable, spec, name, from_host)
+    return Reading(
+        str(variable), variable.units, variable.shape[0], load, lambda: variable.stamps, brightest_series
+    )
+
+
+def of_table(paths: Sequence[Path], spec: InputSpec, target: Target, at: Location, name: str) -> Reading:
+    """The records of text tables: a value or a profile at each time, the same in every column."""
+    from coupling.inputs.profiles import Profiles
+    from coupling.inputs.samples import read_samples
+
+    samples = read_samples(paths, spec, name)
+    profiles = Profiles(samples, target.depths_at(at), target.wet_at(at), None if at == "surface" else spec)
+    return Reading(
+        samples.origin,
+        samples.units,
+        profiles.count,
+        profiles,
+        profiles.stamps,
+        lambda: profiles.tops[:_SAMPLE],
+    )
+
+
+def in_units(reading: Reading, spec: InputSpec, units: str, photons: bool) -> Reading:
+    """The same records in `units`."""
+    given = reading.units or (units if units in ("1", "1e-3") else None)
+    if given is None:
+        raise InputError(f"It has no units. State them with `units`, as in `units: {units}`.")
+    if spec.accumulated is not None or accumulation.is_accumulated(given, units):
+        reading, given = _per_second(reading, spec, given), f"({given})/s"
+    try:
+        convert = conversion(given, units, photons=photons).scaled(spec.scale)
+    except InputError as error:
+        raise InputError(f"{error} If the file's are wrong, set `units`.") from None
+    load = reading.load
+    return replace(reading, units=units, load=lambda records: convert(load(records)))
+
+
+def _per_second(reading: Reading, spec: InputSpec, given: str) -> Reading:
+    stamps = reading.stamps()
+    if spec.accumulated == "running":
+        load, stamps = accumulation.as_flux(reading.load, stamps, "running")
+    else:
+        interval = (
+            accumulation.interval_of(stamps, lambda: conversion(given, "J m-2")(reading.brightest_series()))
+            if spec.accumulated is None
+            else np.full(reading.count, spec.accumulated)
+        )
+        load, stamps = accumulation.as_flux(reading.load, stamps, interval)
+    assert stamps.bounds is not None
+    # Holding each mean over its interval keeps the energy, but only if the intervals leave no gaps.
+    gapless = np.allclose(stamps.bounds[1:, 0], stamps.bounds[:-1, 1], rtol=0, atol=1)
+    return replace(
+        reading, load=load, stamps=lambda: stamps, interpolation="backward" if gapless else "linear"
+    )
+
+
+def within_limits(reading: Reading, wet: Flags, name: str, units: str) -> Reading:
+    """The same records with zero on land. One with a hole, or with an impossible value, is an error."""
+    known = KNOWN.get(name)
+    lowest, highest = (known.lowest, known.highest) if known and known.units == units else (-np.inf, np.inf)
+    noise = _NOISE.get(units, 0.0)
+
+    def load(records: slice) -> Floats:
+        values = np.where(wet, reading.load(records), 0.0)
+        low, high = values.min(), values.max()
+        if not (lowest - noise <= low and high <= highest + noise):
+            first = tuple(np.argwhere(~((values >= lowest - noise) & (values <= highest + noise)))[0])
+            raise InputError(_fault(reading, records.start + int(first[0]), float(values[first]), name))
+        return values if lowest <= low and high <= highest else values.clip(lowest, highest)
+
+    return replace(reading, load=load)
+
+
+def _fault(reading: Reading, record: int, value: float, name: str) -> str:
+    where = f"Record {record} of {reading.origin}"
+    if reading.count > 1:
+        try:
+            stamps = reading.stamps()
+            where += f" ({calendars.spell(stamps.times[record], stamps.calendar)})"
+        except InputError:
+            pass  # a record that was chosen by its number needs no date
+    if np.isnan(value):
+        return f"{where} has no value for a wet cell. Mend the file, or give a value for gaps with `fill`."
+    return f"{where} makes {name} {value:g} ({reading.units}), which cannot be. Check `units`, `scale` and `missing`."

@@ -1,0 +1,81 @@
+"""The times of a variable's records, over all the files that hold it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bgc_component.errors import InputError
+from coupling.inputs import calendars
+from coupling.inputs.arrays import Floats
+from coupling.inputs.netcdf import Stored
+from coupling.inputs.specs import FileSpec
+
+
+@dataclass(frozen=True)
+class Stamps:
+    """When records hold, as rising instants of `calendar`."""
+
+    times: Floats
+    calendar: str
+    bounds: Floats | None = None  # (records, 2)
+    means: bool = False  # each record stands for an interval
+    cycle: bool | float = False  # whether they repeat in whole years, or after how many seconds
+
+
+def mid_months(months: Floats) -> Stamps:
+    """The stamps of a climatology whose records are the months 1 to 12."""
+    if not (np.isin(months, np.arange(1, 13)).all() and (np.diff(months) > 0).all()):
+        raise InputError("The months must rise from 1 to 12. For other times set `time_units`.")
+    return Stamps(calendars.decode(months - 0.5, "months since 2001-01-01", "noleap"), "noleap", cycle=True)
+
+
+def calendar_of(time: Stored, spec: FileSpec) -> str:
+    """The calendar of a time coordinate."""
+    stated = spec.calendar or time.text("calendar") or time.text("calendar_type")
+    # Year 0, a habit of old climatologies, is not in the standard calendar.
+    has_year_zero = " since 0000-" in (spec.time_units or time.text("units"))
+    return calendars.calendar_named(stated or ("proleptic_gregorian" if has_year_zero else "standard"))
+
+
+def read_stamps(time: Stored, spec: FileSpec, means: bool) -> Stamps:
+    """The stamps of one file, in the file's order."""
+    values, units = time.read().ravel(), spec.time_units or time.text("units")
+    if " since " not in units and "month" in (time.name.lower(), units.lower().rstrip("s")):
+        return mid_months(values)
+    calendar = calendar_of(time, spec)
+    times = calendars.decode(values, units, calendar)
+    cycle: bool | float = "climatology" in time.attributes or "modulo" in time.attributes
+    if "cycle_length" in time.attributes:  # ROMS
+        ends = calendars.decode(np.array([0.0, float(time.attributes["cycle_length"])]), units, calendar)
+        cycle = float(ends[1] - ends[0])
+    stored = time.file.variables.get(time.text("bounds"))
+    if stored is None or stored.shape != (len(times), 2) or not np.isfinite(limits := stored.read()).all():
+        return Stamps(times, calendar, None, means, cycle)
+    bounds = calendars.decode(np.sort(limits), units, calendar)
+    # Bounds that miss their stamps were left behind when the time was recoded.
+    fits = ((bounds[:, 0] <= times + 1) & (times - 1 <= bounds[:, 1]) & (bounds[:, 0] < bounds[:, 1])).all()
+    return Stamps(times, calendar, bounds if fits else None, means, cycle)
+
+
+def merge(parts: list[Stamps], names: list[str]) -> tuple[Stamps, list[tuple[int, int]]]:
+    """The stamps of several files in order of time, and for each record its file and its index there."""
+    if len({part.calendar for part in parts}) > 1:
+        raise InputError("The files have different calendars. Set `calendar` if they should have one.")
+    places = [(file, index) for file, part in enumerate(parts) for index in range(len(part.times))]
+    times = np.concatenate([part.times for part in parts])
+    order = np.argsort(times, kind="stable")
+    repeats = np.flatnonzero(np.diff(times[order]) == 0)
+    for position in repeats:
+        (one, i), (other, j) = sorted(
+            (places[k] for k in order[position : position + 2]), key=lambda at: at[1]
+        )
+        # A model that is restarted writes the record that it ended on again.
+        if not (one != other and i == 0 and 0 < j == len(parts[other].times) - 1):
+            when = calendars.spell(times[order[position]], parts[0].calendar)
+            where = " and ".join(dict.fromkeys((names[one], names[other])))
+            raise InputError(f"There are two records for {when}, in {where}. Keep one; join tiles first.")
+    order = np.delete(order, repeats + 1)
+    bounds = [part.bounds for part in parts if part.bounds is not None]
+    joined = np.concatenate(bounds)[order] if len(bounds) == len(parts) else None
+    stamps = Stamps(times[order], parts[0].calendar, joined, parts[0].means, parts[0].cycle)
+    return stamps, [places[k] for k in order]

@@ -1,0 +1,164 @@
+"""A NetCDF variable on a target's cells."""
+
+import numpy as np
+
+from bgc_component.errors import InputError
+from coupling.inputs import vertical
+from coupling.inputs.arrays import Floats
+from coupling.inputs.horizontal import FileGrid
+from coupling.inputs.levels import follows_terrain
+from coupling.inputs.masks import Water
+from coupling.inputs.point import refuse_nominal_depths
+from coupling.inputs.sources import Load
+from coupling.inputs.specs import InputSpec
+from coupling.inputs.stencil import Stencil
+from coupling.inputs.target import Location, Target, Window
+from coupling.inputs.variable import Variable
+
+
+def onto(
+    target: Target, at: Location, variable: Variable, spec: InputSpec, name: str, from_host: bool
+) -> Load:
+    """What loads records of `variable` onto `target`, in the file's units. Land may hold anything."""
+    wet, window = target.wet_at(at), target.window
+    if not wet.any():
+        return lambda records: np.zeros((records.stop - records.start, *wet.shape))
+    if from_host and window and variable.shape[2:] == window.shape and _has_levels(variable, target, at):
+        return _ByIndex(variable, spec, window, at, wet.shape)
+    return _Interpolated(variable, spec, target, at, name, from_host)
+
+
+def _has_levels(variable: Variable, target: Target, at: Location) -> bool:
+    """Whether the levels of a variable of the host's file are the target's own at this location."""
+    count, coordinate = variable.shape[1], variable.coordinates.depth
+    if at == "surface" or "Z" not in variable.axes:
+        return True
+    if coordinate is None or not (coordinate.text("units") or follows_terrain(coordinate)):
+        return count >= len(target.wet_at(at))
+    if follows_terrain(coordinate):
+        return count == len(target.wet) + (at != "centre")
+    depths = variable.depths(slice(1), slice(1))[:, 0, 0]
+    if count < len(target.wet_at(at)) or count == 1:
+        return count == len(target.wet_at(at))
+    if len(coordinate.shape) > 1:  # the surface may move, so count them
+        return count == len(target.wet) + (at != "centre")
+    on_faces = abs(depths[0]) < 0.1 * (depths[1] - depths[0])
+    # A climatology's standard depths start at 0 m too; then the faces lie halfway between them.
+    return bool(on_faces == (at != "centre")) and (at == "centre" or _starts_alike(depths, target))
+
+
+def _starts_alike(depths: Floats, target: Target) -> bool:
+    return (
+        target.wet.ndim > 1 or len(target.wet) < 2 or bool(np.isclose(depths[1], target.faces[1], rtol=0.1))
+    )
+
+
+class _ByIndex:
+    """A variable on the host's own grid and levels."""
+
+    def __init__(
+        self, variable: Variable, spec: InputSpec, window: Window, at: Location, shape: tuple[int, ...]
+    ) -> None:
+        self._variable, self._fill, self._window, self._at, self._shape = (
+            variable,
+            spec.fill,
+            window,
+            at,
+            shape,
+        )
+
+    def __call__(self, records: slice) -> Floats:
+        surface = self._at == "surface"
+        values = self._variable.read(records, self._window.rows, self._window.columns, 0 if surface else None)
+        if self._fill is not None:
+            values[np.isnan(values)] = self._fill
+        if surface:
+            return values.reshape(len(values), *self._shape)
+        values = values[:, : self._shape[0]]
+        if self._at != "centre" and values.shape[1] > 1:
+            # Models store nothing on faces that nothing crosses: the surface and the floor.
+            values[:, 0] = np.nan_to_num(values[:, 0])
+            if self._at == "face":
+                np.copyto(values[:, 1:], 0.0, where=np.isnan(values[:, 1:]) & ~np.isnan(values[:, :-1]))
+        return np.broadcast_to(
+            values.reshape(*values.shape[:2], *self._shape[1:]), (len(values), *self._shape)
+        )
+
+
+class _Interpolated:
+    """A variable on another grid or other levels: first along each level, then in depth."""
+
+    def __init__(
+        self, variable: Variable, spec: InputSpec, target: Target, at: Location, name: str, from_host: bool
+    ) -> None:
+        self._water, self._spec = Water(variable), spec
+        self._shape, self._points = target.wet_at(at).shape, np.flatnonzero(target.wet_at("surface"))
+        self._stencil = self._find_stencil(target, name, from_host)
+        self._level = 0 if at == "surface" or variable.shape[1] == 1 else None
+        columns = target.wet_at("surface").size
+        self._wanted = target.depths_at(at).reshape(-1, columns)[:, self._points]
+        self._outside = np.zeros(self._wanted.shape, dtype=bool)
+        if self._level is None:
+            refuse_nominal_depths(self._water)
+            self._depths = self._at_points(
+                variable.depths(self._stencil.rows, self._stencil.columns)[np.newaxis]
+            )
+            top, bottom = vertical.extent(self._depths[0])
+            wet = target.wet_at(at).reshape(-1, columns)[:, self._points]
+            self._outside = wet & ((self._wanted < top) | (self._wanted > bottom))
+            if spec.beyond is None and self._outside.any():
+                vertical.warn_of_extension(str(variable), self._depths)
+
+    def __call__(self, records: slice) -> Floats:
+        rows, columns = self._stencil.rows, self._stencil.columns
+        block = self._water.read(records, rows, columns, self._level)
+        if self._spec.fill is not None:
+            block[np.isnan(block)] = self._spec.fill
+        values = self._stencil(block)
+        if self._level is None:
+            moving = self._water.variable.moving_depths(records, rows, columns)
+            depths = self._depths if moving is None else self._at_points(moving)
+            values = vertical.between_levels(values, depths, self._wanted)
+            if isinstance(self._spec.beyond, float):
+                values[:, self._outside] = self._spec.beyond
+        fields = np.zeros((len(values), len(self._wanted), int(np.prod(self._shape)) // len(self._wanted)))
+        fields[..., self._points] = values
+        return fields.reshape(len(values), *self._shape)
+
+    def _at_points(self, depths: Floats) -> Floats:
+        if depths.shape[2:] == (1, 1):
+            return depths[..., 0]
+        block = (len(self._stencil.rows), len(self._stencil.columns))
+        return self._stencil(np.broadcast_to(depths, depths.shape[:2] + block))
+
+    def _find_stencil(self, target: Target, name: str, from_host: bool) -> Stencil:
+        variable, window = self._water.variable, target.window
+        shape, positions = variable.shape[2:], variable.positions()
+        if shape == (1, 1):
+            return Stencil(np.zeros(len(self._points)), np.zeros(len(self._points)), shape)
+        placed = positions is not None and target.lon is not None and target.lat is not None
+        if window and shape == window.shape and (from_host or not placed):
+            row, column = np.divmod(self._points, len(window.columns))
+            return Stencil(
+                window.rows[row].astype(np.float64), window.columns[column].astype(np.float64), shape
+            )
+        if positions is None:
+            raise InputError(
+                "It is not on the host's grid, and has no longitude and latitude. List its grid file too."
+            )
+        if not placed:
+            raise InputError(
+                "It has many columns, but the host has no position. Give the host `lon` and `lat`."
+            )
+        grid = FileGrid(*positions)
+        lon, lat = (
+            np.broadcast_to(np.asarray(each, dtype=np.float64), target.wet.shape[1:]).ravel()[self._points]
+            for each in (target.lon, target.lat)
+        )
+        same_grid = (
+            window and shape == window.shape and all((each % 1 == 0).all() for each in grid.locate(lon, lat))
+        )
+        if not same_grid:
+            self._water.refuse_unmarked_land(name)
+        wet = self._water.surface() | (self._spec.fill is not None)
+        return Stencil.towards(lon, lat, grid, wet, self._spec.reach)

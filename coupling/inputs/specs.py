@@ -1,0 +1,147 @@
+"""How a case file describes an input, an initial field or a series of observations."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StrictBool, StrictInt, model_validator
+
+from bgc_component.errors import InputError
+from coupling.inputs.calendars import calendar_named
+from coupling.inputs.dates import DateOrder
+from coupling.inputs.quantities import Metres, Seconds, in_units, quantity, split_quantity
+
+
+def _listed(value: object) -> object:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+def _name_or_number(value: object) -> object:
+    if isinstance(value, str) or (type(value) is int and value >= 1):
+        return value
+    raise InputError(f"Expected a name, or the number of a column counted from 1, but found {value!r}.")
+
+
+def _amount(value: object) -> object:
+    number, units = split_quantity(value)
+    return number if units is None else value
+
+
+def _cycle(value: object) -> object:
+    if isinstance(value, bool):
+        return value
+    if isinstance(value, str) and split_quantity(value)[1] in ("yr", "year", "years"):
+        raise InputError("For a cycle of whole years write `cyclic: true`.")
+    return _duration(value)
+
+
+def _duration(value: object) -> float:
+    if (seconds := quantity(value, "s")) <= 0:
+        raise InputError(f"Expected a duration above zero, but found {value!r}.")
+    return seconds
+
+
+Column = Annotated[str | int, BeforeValidator(_name_or_number)]
+Amount = Annotated[float | str, BeforeValidator(_amount)]
+Units = Annotated[
+    str,
+    BeforeValidator(
+        lambda units: {1: "1", 1e-3: "1e-3"}.get(units, units) if isinstance(units, int | float) else units
+    ),
+]
+Interpolation = Literal["linear", "backward", "forward"]
+
+
+class FileSpec(BaseModel):
+    """A variable of a file, and what the file itself does not say about it."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    file: Annotated[list[str], BeforeValidator(_listed), Field(min_length=1)] | None = None
+    variable: Column | None = None
+    units: Units | None = None
+    scale: float = 1.0
+    missing: Annotated[list[float], BeforeValidator(_listed)] | None = None
+    mask: str | Literal[False] | None = None
+    land: str | None = None
+    select: dict[str, StrictInt] = {}
+    depth: Column | None = None
+    time: Column | None = None
+    time_units: str | None = None
+    calendar: Annotated[str, BeforeValidator(lambda name: calendar_named(str(name)))] | None = None
+    date_order: DateOrder | None = None
+    decimal: Literal[".", ","] | None = None
+
+
+class InputSpec(FileSpec):
+    """An input or an initial field: a number, a sine, or a variable of a file."""
+
+    value: Amount | None = None
+
+    mean: Amount | None = None
+    amplitude: Amount | None = None
+    period: Annotated[float, BeforeValidator(_duration)] | None = None
+    delay: Seconds = 0.0
+
+    interpolation: Interpolation | None = None
+    cyclic: Annotated[StrictBool | float, BeforeValidator(_cycle)] | None = None
+    record: Annotated[StrictInt, Field(ge=0)] | None = None
+    accumulated: (
+        Annotated[
+            Literal["running"] | float,
+            BeforeValidator(lambda text: text if text == "running" else _duration(text)),
+        ]
+        | None
+    ) = None
+    fill: float | None = None
+    beyond: (
+        Annotated[
+            Literal["hold"] | float,
+            BeforeValidator(lambda text: text if text == "hold" else quantity(text, "1")),
+        ]
+        | None
+    ) = None
+    reach: Annotated[Metres, Field(ge=0)] = 500e3
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_a_number(cls, given: Any) -> Any:
+        return given if isinstance(given, dict | InputSpec) else {"value": _amount(given)}
+
+    @model_validator(mode="after")
+    def _is_of_one_kind(self) -> Self:
+        fields = type(self).model_fields
+        given = {name for name in self.model_fields_set if getattr(self, name) != fields[name].default}
+        sine = {"mean", "amplitude", "period"}
+        if "value" in given:
+            kind, stray = "a number", given - {"value", "units"}
+        elif given & sine:
+            kind, stray = "a sine", given - sine - {"delay", "units"}
+            if lacking := sine - given:
+                raise InputError(f"A sine also needs {_spelt(lacking)}.")
+        elif given:
+            kind, stray = "a variable of a file", given & {"delay"}
+        else:
+            raise InputError(
+                "Give a number, a sine (`mean`, `amplitude`, `period`), or a `file` or `variable`."
+            )
+        if stray:
+            raise InputError(f"This input is {kind}, which takes no {_spelt(stray)}.")
+        return self
+
+
+class ObservationSpec(FileSpec):
+    """Observations to hold against the output variable `compare`. `lon` and `lat` say where they are from."""
+
+    file: Annotated[list[str], BeforeValidator(_listed), Field(min_length=1)]
+    compare: str | None = None
+    lon: Annotated[float, in_units("degree"), Field(ge=-360, le=360)] | None = None
+    lat: Annotated[float, in_units("degree"), Field(ge=-90, le=90)] | None = None
+
+    @model_validator(mode="after")
+    def _has_a_whole_position(self) -> Self:
+        if (self.lon is None) != (self.lat is None):
+            raise InputError("Give both `lon` and `lat`, or neither.")
+        return self
+
+
+def _spelt(names: set[str]) -> str:
+    return ", ".join(f"`{name}`" for name in sorted(names))

@@ -1,0 +1,49 @@
+"""What is known of the inputs that every host may have: their CF names, and the values they can take."""
+
+from typing import NamedTuple
+
+
+class Known(NamedTuple):
+    """CF standard names, the preferred first; and the possible values, in `units`."""
+
+    standard_names: tuple[str, ...]
+    units: str
+    lowest: float
+    highest: float
+
+
+_PAR = (
+    "downwelling_photosynthetic_radiative_flux_in_sea_water",
+    "downwelling_photosynthetic_photon_flux_in_sea_water",
+)
+_SURFACE_PAR = tuple(
+    f"surface_downwelling_photosynthetic_{kind}_flux_in_{medium}"
+    for medium in ("sea_water", "air")
+    for kind in ("radiative", "photon")
+)
+_SHORTWAVE = (
+    "surface_net_downward_shortwave_flux",
+    "net_downward_shortwave_flux_at_sea_water_surface",
+    "surface_downwelling_shortwave_flux_in_air",
+    "surface_downwelling_shortwave_flux",
+)
+_TEMPERATURE = tuple(f"sea_water_{kind}temperature" for kind in ("", "potential_", "conservative_"))
+_SALINITY = tuple(
+    f"sea_water_{kind}salinity" for kind in ("", "practical_", "absolute_", "reference_", "preformed_")
+)
+_VERTICAL = tuple(f"ocean_vertical_{kind}diffusivity" for kind in ("tracer_", "salt_", "heat_", ""))
+_HORIZONTAL = ("ocean_tracer_xy_laplacian_diffusivity", "ocean_tracer_laplacian_diffusivity")
+
+BRIGHTEST = 1400.0  # W m-2, just above the solar constant
+
+KNOWN = {
+    "par": Known(_PAR, "W m-2", 0.0, 2 * BRIGHTEST),
+    "surface_par": Known(_SURFACE_PAR, "W m-2", 0.0, 2 * BRIGHTEST),
+    "shortwave": Known(_SHORTWAVE, "W m-2", 0.0, 2 * BRIGHTEST),
+    "par_fraction": Known((), "1", 0.0, 1.0),
+    "ice_fraction": Known(("sea_ice_area_fraction",), "1", 0.0, 1.0),
+    "temperature": Known(_TEMPERATURE, "degC", -20.0, 100.0),
+    "salinity": Known(_SALINITY, "1e-3", 0.0, 400.0),
+    "vertical_diffusivity": Known(_VERTICAL, "m2 s-1", 0.0, float("inf")),
+    "horizontal_diffusivity": Known(_HORIZONTAL, "m2 s-1", 0.0, float("inf")),
+}
