@@ -7,6 +7,7 @@ the two into a `Source`, which gives the field at any time on the run's `Clock`.
 from coupling.inputs.clock import Clock
 from coupling.inputs.conversions import conversion
 from coupling.inputs.dataset import Dataset
+from coupling.inputs.observations import Observations, read_observations
 from coupling.inputs.opening import Inputs
 from coupling.inputs.quantities import Metres, Seconds, in_units, quantity
 from coupling.inputs.sources import Source
@@ -21,6 +22,7 @@ __all__ = [
     "Inputs",
     "Metres",
     "ObservationSpec",
+    "Observations",
     "Seconds",
     "Source",
     "Target",
@@ -29,4 +31,5 @@ __all__ = [
     "conversion",
     "in_units",
     "quantity",
+    "read_observations",
 ]

@@ -37,7 +37,7 @@ def find_axes(variable: Stored, files: list[File], spec: FileSpec) -> Axes:
     lon, lat = (next((each for each in nearby if _is_position(each, axis)), None) for axis in "XY")
     time, depth = _named(spec.time, nearby, "time"), _named(spec.depth, nearby, "depth")
     found = {"T": time.dimensions[0]} if time and time.dimensions else {}
-    if depth and len(depth.dimensions) == 1:
+    if depth and len(depth.dimensions) == 1 and _stated_axis(depth.dimensions[0], nearby) != "T":
         found["Z"] = depth.dimensions[0]
     # What the file states outranks what a name suggests.
     for judge in (_stated_axis, _suggested_axis):
@@ -51,6 +51,8 @@ def find_axes(variable: Stored, files: list[File], spec: FileSpec) -> Axes:
     found = {axis: dimension for axis, dimension in found.items() if dimension not in spec.select}
     time = time or _coordinate(found.get("T"), "T", nearby)
     depth = depth or _coordinate(found.get("Z"), "Z", nearby)
+    if depth is None and "Z" not in found and time:  # bottles, each with its own depth
+        depth = next((each for each in nearby if each.shape and _axis_of(each) == "Z"), None)
     return Axes(found, time, depth, lon, lat)
 
 

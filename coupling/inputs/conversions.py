@@ -62,6 +62,16 @@ def conversion(given: str, wanted: str, *, photons: bool = True) -> Conversion:
     raise InputError(f"The units {given!r} cannot be converted to {wanted!r}.")
 
 
+def file_conversion(given: str | None, wanted: str, *, photons: bool = True) -> Conversion:
+    """As `conversion`, for the units that a file states, or fails to."""
+    if given is None and wanted not in ("1", "1e-3"):
+        raise InputError(f"It has no units. State them with `units`, as in `units: {wanted}`.")
+    try:
+        return conversion(given or wanted, wanted, photons=photons)
+    except InputError as error:
+        raise InputError(f"{error} The setting `units` overrides the file's.") from None
+
+
 def _common_substance(given: str, wanted: str) -> str | None:
     named = {match[1] for text in (given, wanted) if (match := _SUBSTANCE.search(text))}
     if len(named) > 1:

@@ -54,8 +54,8 @@ class Water:
         coast = variable.shape[1] > 1 and not top.all() and not bottom[top == 0].any()
         if top.any() and not bottom.all() and (never_zero or floor or coast):
             raise InputError(
-                "It holds zeros where land or the sea floor may be. "
-                "Set `missing: 0` if they are land, name a `mask`, or set `mask: false` if they are values."
+                "It holds zeros where land or the sea floor may be. List NEMO's mesh_mask under `file` too, "
+                "name another `mask`, set `missing: 0`, or set `mask: false` if they are values."
             )
 
 
@@ -78,11 +78,8 @@ def _find_mask(variable: Variable) -> tuple[Variable | None, bool]:
         if name not in known:
             raise InputError(f"There is no mask {name!r}; list its file under `file`. {suggest(name, known)}")
         mask = variable.sibling(name)
-        if mask.shape[2:] != variable.shape[2:] or mask.shape[1] not in (1, variable.shape[1]):
-            if variable.shape[1] > 1 or mask.shape[2:] != variable.shape[2:]:
-                raise InputError(
-                    f"The mask {name!r} is {mask.shape[1:]}, but the field {variable.shape[1:]}."
-                )
+        if mask.shape[2:] != variable.shape[2:] or 1 < variable.shape[1] != mask.shape[1] > 1:
+            raise InputError(f"The mask {name!r} is {mask.shape[1:]}, but the field {variable.shape[1:]}.")
         return mask, not spec.mask
     others = {} if spec.mask is False else _on_same_grid(variable)
     for name in _WATER_MASKS:

@@ -100,20 +100,9 @@ class Inputs:
         with _about(name):
             if spec.value is not None or spec.mean is not None:
                 return self._formula(name, spec, units, at)
-            paths = tuple(find_files(spec.file, self._directory)) if spec.file else ()
-            variable = (
-                None
-                if paths and not is_netcdf(paths[0])
-                else self._variable(name, spec, paths, standard_names)
-            )
-            table = None if variable else of_table(paths, spec, self.target, at, name)
-        subject = f"{name} from {variable or (table and table.origin)}"
-        with _about(subject):
-            if variable:
-                own = self._dataset is not None and variable.stored.file.path in self._dataset.paths
-                table = of_variable(variable, spec, self.target, at, name, own)
-            assert table is not None
-            reading = in_units(table, spec, units, photons=name != "shortwave")
+            reading = self._reading(name, spec, at, standard_names)
+        with _about(f"{name} from {reading.origin}"):
+            reading = in_units(reading, spec, units, photons=name != "shortwave")
             return self._in_time(within_limits(reading, self.target.wet_at(at), name, units), spec, period)
 
     def _formula(self, name: str, spec: InputSpec, units: str, at: Location) -> Source:
@@ -135,15 +124,19 @@ class Inputs:
             return Steady(np.where(wet, middle, 0.0), f"{middle:g} {units}")
         return Sine(middle, amplitude, spec.period, spec.delay, wet)
 
-    def _variable(
-        self, name: str, spec: InputSpec, paths: tuple[Path, ...], standard_names: Sequence[str]
-    ) -> Variable:
+    def _reading(self, name: str, spec: InputSpec, at: Location, standard_names: Sequence[str]) -> Reading:
+        paths = tuple(path.absolute() for path in find_files(spec.file or [], self._directory))
+        if paths and not is_netcdf(paths[0]):
+            return of_table(paths, spec, self.target, at, name)
         if paths and paths not in self._datasets:
             self._datasets[paths] = Dataset(paths)
         dataset = self._datasets[paths] if paths else self._dataset
         if dataset is None:
             raise InputError("The host has no file to take it from. Name one with `file`.")
-        return dataset.choose(spec, name, standard_names)
+        variable = dataset.choose(spec, name, standard_names)
+        is_hosts = self._dataset is not None and variable.stored.file.path in self._dataset.paths
+        with _about(str(variable)):
+            return of_variable(variable, spec, self.target, at, name, self._dataset if is_hosts else None)
 
     def _in_time(self, reading: Reading, spec: InputSpec, period: tuple[float, float]) -> Source:
         if spec.record is not None or reading.count == 1:

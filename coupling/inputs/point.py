@@ -1,5 +1,6 @@
 """The water column at one point of a file."""
 
+import re
 from collections import Counter
 from typing import NamedTuple
 
@@ -16,6 +17,7 @@ from coupling.inputs.variable import Variable
 
 _REACH = 100e3  # m that a column may be moved to find water, beyond the grid's own spacing
 _THICKNESS = ("e3t", "e3t_0", "thkcello", "dzt")
+_ON_OWN_LEVELS = r"cell_thickness|(x|eastward_sea_water)_velocity"
 
 
 class Column(NamedTuple):
@@ -31,12 +33,12 @@ class Column(NamedTuple):
 
 def column_of(dataset: Dataset, lon: float | None, lat: float | None) -> Column:
     """The wet column of `dataset` nearest to a position."""
-    variable = _tracer_of(dataset)
+    variable = tracer_of(dataset)
     try:
         water = Water(variable)
         row, column, lon, lat = nearest_wet(water, lon, lat)
         rows, columns = np.array([row]), np.array([column])
-        refuse_nominal_depths(water)
+        refuse_nominal_depths(water, for_column=True)
         wet = np.isfinite(water.read(slice(1), rows, columns).ravel())
         if not wet[0]:
             raise InputError("It has no values at the surface.")
@@ -68,40 +70,47 @@ def nearest_wet(
     return int(row), int(column), float(positions[0][row, column]), float(positions[1][row, column])
 
 
-def refuse_nominal_depths(water: Water) -> None:
+def refuse_nominal_depths(water: Water, for_column: bool = False) -> None:
     """Stop at NEMO output on terrain-following levels, whose `deptht` is not the depth of anything."""
     variable = water.variable
     if variable.axes.get("Z") != "deptht" or variable.spec.depth or variable.shape[1] < 3:
         return
     has_thickness = any(name in file.variables for file in variable.files for name in _THICKNESS)
-    if has_thickness or variable.shape[2:] == (1, 1) or variable.depths().max() < 1000:
+    if (has_thickness and for_column) or variable.shape[2:] == (1, 1) or variable.depths().max() < 1000:
         return
     top, deep = (np.nan_to_num(water.read(slice(1), level=level)) != 0 for level in (0, -2))
     if deep.sum() > 0.95 * top.sum():
         raise InputError(
-            f"Nearly every column has values down to {variable.depths().max():.0f} m, so its levels seem to follow "
-            "the terrain, and it lacks their thickness (e3t). Set `depth` to a variable of true depths, "
-            "or to deptht if those are true."
+            f"Nearly every column has values down to {variable.depths().max():.0f} m, so its levels seem to "
+            "follow the terrain, and it lacks their true depths. For an input, set `depth` to a variable of "
+            "those, or to deptht if that is true. A column host needs the thickness e3t."
         )
 
 
-def _tracer_of(dataset: Dataset) -> Variable:
-    """A variable on the cells' centres: the temperature, or else one on the commonest 3-D grid."""
-    layered = [
-        each
-        for each in map(dataset.variable, dataset.fields)
-        if "Z" in each.axes and len(each.dimensions) > 1
-    ]
-    layered = layered or [each for each in map(dataset.variable, dataset.fields) if "Z" in each.axes]
+def tracer_of(dataset: Dataset) -> Variable:
+    """A variable on the centres of a dataset's cells: its temperature, or one on its commonest 3-D grid."""
+    layered = [each for each in map(dataset.variable, dataset.fields) if "Z" in each.axes]
     if not layered:
         raise InputError(f"Cannot take a column from {dataset}: none of its variables has a vertical axis.")
+    kinds = {each.name: each.stored.text("standard_name") or each.name for each in layered}
     grids = Counter(tuple(each.axes.get(axis) for axis in "ZYX") for each in layered)
+    # A file may hold other fields on other levels, but the model's own carry its flow or its thickness.
+    own_levels = {each.axes["Z"] for each in layered if re.search(_ON_OWN_LEVELS, kinds[each.name])}
 
-    def rank(variable: Variable) -> tuple[bool, bool, int, int]:
-        kind = variable.stored.text("standard_name") or variable.name
+    def rank(variable: Variable) -> tuple[int, ...]:
+        kind = kinds[variable.name]
         is_temperature = "temperature" in kind or kind in ("temp", "thetao", "toce", "votemper")
+        is_thickness = kind == "cell_thickness" or variable.name in _THICKNESS
+        is_centred = variable.axes["Z"] not in ("depthu", "depthv", "depthw", "s_w", "zi")
         votes = grids[tuple(variable.axes.get(axis) for axis in "ZYX")]
-        return is_temperature, kind == "cell_thickness", len(variable.axes), votes
+        return (
+            is_centred,
+            variable.axes["Z"] in own_levels,
+            is_temperature,
+            is_thickness,
+            len(variable.axes),
+            votes,
+        )
 
     return max(layered, key=rank)
 

@@ -9,9 +9,12 @@ import numpy as np
 from bgc_component.errors import InputError
 from coupling.inputs import accumulation, calendars
 from coupling.inputs.arrays import Flags, Floats
-from coupling.inputs.conversions import conversion
+from coupling.inputs.conversions import conversion, file_conversion
+from coupling.inputs.dataset import Dataset
+from coupling.inputs.profiles import Profiles
 from coupling.inputs.records import Stamps
 from coupling.inputs.regridding import onto
+from coupling.inputs.samples import read_samples
 from coupling.inputs.sources import Load
 from coupling.inputs.specs import InputSpec, Interpolation
 from coupling.inputs.standard_names import KNOWN
@@ -36,7 +39,7 @@ class Reading:
 
 
 def of_variable(
-    variable: Variable, spec: InputSpec, target: Target, at: Location, name: str, from_host: bool
+    variable: Variable, spec: InputSpec, target: Target, at: Location, name: str, host: Dataset | None
 ) -> Reading:
     """The records of a NetCDF variable."""
 
@@ -49,7 +52,7 @@ def of_variable(
         series = sample.reshape(len(sample), -1)
         return series[:, series.max(axis=0).argmax()]
 
-    load = onto(target, at, variable, spec, name, from_host)
+    load = onto(target, at, variable, spec, name, host)
     return Reading(
         str(variable), variable.units, variable.shape[0], load, lambda: variable.stamps, brightest_series
     )
@@ -57,11 +60,10 @@ def of_variable(
 
 def of_table(paths: Sequence[Path], spec: InputSpec, target: Target, at: Location, name: str) -> Reading:
     """The records of text tables: a value or a profile at each time, the same in every column."""
-    from coupling.inputs.profiles import Profiles
-    from coupling.inputs.samples import read_samples
-
     samples = read_samples(paths, spec, name)
-    profiles = Profiles(samples, target.depths_at(at), target.wet_at(at), None if at == "surface" else spec)
+    profiles = Profiles(
+        samples, target.depths_at(at), target.wet_at(at), "hold" if at == "surface" else spec.beyond
+    )
     return Reading(
         samples.origin,
         samples.units,
@@ -74,15 +76,10 @@ def of_table(paths: Sequence[Path], spec: InputSpec, target: Target, at: Locatio
 
 def in_units(reading: Reading, spec: InputSpec, units: str, photons: bool) -> Reading:
     """The same records in `units`."""
-    given = reading.units or (units if units in ("1", "1e-3") else None)
-    if given is None:
-        raise InputError(f"It has no units. State them with `units`, as in `units: {units}`.")
-    if spec.accumulated is not None or accumulation.is_accumulated(given, units):
+    given = reading.units
+    if given and (spec.accumulated is not None or accumulation.is_accumulated(given, units)):
         reading, given = _per_second(reading, spec, given), f"({given})/s"
-    try:
-        convert = conversion(given, units, photons=photons).scaled(spec.scale)
-    except InputError as error:
-        raise InputError(f"{error} If the file's are wrong, set `units`.") from None
+    convert = file_conversion(given, units, photons=photons).scaled(spec.scale)
     load = reading.load
     return replace(reading, units=units, load=lambda records: convert(load(records)))
 

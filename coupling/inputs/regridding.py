@@ -5,10 +5,11 @@ import numpy as np
 from bgc_component.errors import InputError
 from coupling.inputs import vertical
 from coupling.inputs.arrays import Floats
+from coupling.inputs.dataset import Dataset
 from coupling.inputs.horizontal import FileGrid
 from coupling.inputs.levels import follows_terrain
 from coupling.inputs.masks import Water
-from coupling.inputs.point import refuse_nominal_depths
+from coupling.inputs.point import refuse_nominal_depths, tracer_of
 from coupling.inputs.sources import Load
 from coupling.inputs.specs import InputSpec
 from coupling.inputs.stencil import Stencil
@@ -17,55 +18,52 @@ from coupling.inputs.variable import Variable
 
 
 def onto(
-    target: Target, at: Location, variable: Variable, spec: InputSpec, name: str, from_host: bool
+    target: Target, at: Location, variable: Variable, spec: InputSpec, name: str, host: Dataset | None
 ) -> Load:
-    """What loads records of `variable` onto `target`, in the file's units. Land may hold anything."""
+    """What loads records of `variable` onto `target`, in the file's units. Land may hold anything.
+
+    `host` is the host's dataset, if the variable is one of its own.
+    """
     wet, window = target.wet_at(at), target.window
     if not wet.any():
         return lambda records: np.zeros((records.stop - records.start, *wet.shape))
-    if from_host and window and variable.shape[2:] == window.shape and _has_levels(variable, target, at):
-        return _ByIndex(variable, spec, window, at, wet.shape)
-    return _Interpolated(variable, spec, target, at, name, from_host)
+    on_grid = window is not None and variable.shape[2:] == window.shape
+    if host and window and on_grid and _has_levels(variable, host, target, at):
+        return _ByIndex(variable, spec, window, target, at)
+    return _Interpolated(variable, spec, target, at, name, host is not None)
 
 
-def _has_levels(variable: Variable, target: Target, at: Location) -> bool:
-    """Whether the levels of a variable of the host's file are the target's own at this location."""
-    count, coordinate = variable.shape[1], variable.coordinates.depth
+def _has_levels(variable: Variable, host: Dataset, target: Target, at: Location) -> bool:
+    """Whether a variable's levels are the host's own at this location. All ranks judge alike."""
     if at == "surface" or "Z" not in variable.axes:
         return True
+    count, coordinate, cells = variable.shape[1], variable.coordinates.depth, tracer_of(host)
+    if count < len(target.wet_at(at)):
+        return False
     if coordinate is None or not (coordinate.text("units") or follows_terrain(coordinate)):
-        return count >= len(target.wet_at(at))
-    if follows_terrain(coordinate):
-        return count == len(target.wet) + (at != "centre")
-    depths = variable.depths(slice(1), slice(1))[:, 0, 0]
-    if count < len(target.wet_at(at)) or count == 1:
-        return count == len(target.wet_at(at))
-    if len(coordinate.shape) > 1:  # the surface may move, so count them
-        return count == len(target.wet) + (at != "centre")
-    on_faces = abs(depths[0]) < 0.1 * (depths[1] - depths[0])
-    # A climatology's standard depths start at 0 m too; then the faces lie halfway between them.
-    return bool(on_faces == (at != "centre")) and (at == "centre" or _starts_alike(depths, target))
-
-
-def _starts_alike(depths: Floats, target: Target) -> bool:
-    return (
-        target.wet.ndim > 1 or len(target.wet) < 2 or bool(np.isclose(depths[1], target.faces[1], rtol=0.1))
-    )
+        return count <= cells.shape[1] + (at != "centre")  # nothing but their number is known
+    if variable.axes["Z"] == cells.axes["Z"]:
+        return at == "centre"
+    if follows_terrain(coordinate) or len(coordinate.shape) > 1 or cells.coordinates.depth is None:
+        return count == cells.shape[1] + (at != "centre")
+    own, centres = (each.depths(slice(1), slice(1))[: len(target.wet), 0, 0] for each in (variable, cells))
+    if at == "centre":
+        return bool(np.allclose(own, centres, rtol=1e-4))
+    return bool((own < centres).all() and (own[1:] > centres[:-1]).all())
 
 
 class _ByIndex:
     """A variable on the host's own grid and levels."""
 
     def __init__(
-        self, variable: Variable, spec: InputSpec, window: Window, at: Location, shape: tuple[int, ...]
+        self, variable: Variable, spec: InputSpec, window: Window, target: Target, at: Location
     ) -> None:
-        self._variable, self._fill, self._window, self._at, self._shape = (
-            variable,
-            spec.fill,
-            window,
-            at,
-            shape,
-        )
+        self._variable, self._fill, self._window, self._at = variable, spec.fill, window, at
+        self._shape = target.wet_at(at).shape
+        if at in ("top", "face"):
+            # Models store nothing on the faces that nothing crosses: the surface and the floor.
+            self._closed = np.ones(self._shape, dtype=bool)
+            self._closed[1 : len(target.wet)] = ~(target.wet[1:] & target.wet[:-1])
 
     def __call__(self, records: slice) -> Floats:
         surface = self._at == "surface"
@@ -74,15 +72,10 @@ class _ByIndex:
             values[np.isnan(values)] = self._fill
         if surface:
             return values.reshape(len(values), *self._shape)
-        values = values[:, : self._shape[0]]
-        if self._at != "centre" and values.shape[1] > 1:
-            # Models store nothing on faces that nothing crosses: the surface and the floor.
-            values[:, 0] = np.nan_to_num(values[:, 0])
-            if self._at == "face":
-                np.copyto(values[:, 1:], 0.0, where=np.isnan(values[:, 1:]) & ~np.isnan(values[:, :-1]))
-        return np.broadcast_to(
-            values.reshape(*values.shape[:2], *self._shape[1:]), (len(values), *self._shape)
-        )
+        values = values[:, : self._shape[0]].reshape(len(values), -1, *self._shape[1:])
+        if self._at != "centre":
+            values = np.where(self._closed & np.isnan(values), 0.0, values)
+        return np.broadcast_to(values, (len(values), *self._shape))
 
 
 class _Interpolated:

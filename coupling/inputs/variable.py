@@ -103,6 +103,7 @@ class Variable:
         """The vertical coordinate `name` over this variable's horizontal grid, to ask for its depths."""
         other = self.sibling(name)
         other.axes = self.axes | other.axes
+        other.dimensions += tuple(self.axes[axis] for axis in "YX" if axis in self.axes)
         return other
 
     @cached_property
@@ -113,7 +114,7 @@ class Variable:
         )
 
     def _size(self, axis: str) -> int:
-        sizes = dict(zip(self.dimensions, self.stored.shape, strict=True))
+        sizes = dict(zip(self.stored.dimensions, self.stored.shape, strict=True))
         return sizes.get(self.axes.get(axis, ""), 1)
 
     @cached_property
@@ -174,8 +175,13 @@ class Variable:
 
         def term(name: str) -> Floats | None:
             for file in (self.stored.file, *self.files):
-                if name in file.variables:
-                    return np.asarray(self._gather(file.variables[name], chosen)[0])
+                if stored := file.variables.get(name):
+                    if not set(stored.dimensions) <= set(self.dimensions):
+                        raise InputError(
+                            f"Its depths need {name!r}, which is on other points of the grid. "
+                            "Average it onto those, or set `depth` to a variable of its depths."
+                        )
+                    return np.asarray(self._gather(stored, chosen)[0])
             number = self.stored.file.attributes.get(name)
             return None if number is None else np.reshape(np.asarray(number, dtype=np.float64), (-1, 1, 1))
 

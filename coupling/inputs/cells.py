@@ -1,0 +1,121 @@
+"""The cells of a text table as numbers: decimal commas, grouped digits and codes for a missing value."""
+
+import re
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from bgc_component.errors import InputError
+from coupling.inputs.arrays import Floats
+from coupling.inputs.dates import DATE, TIME_OF_DAY
+from coupling.inputs.netcdf import HUGE
+
+_BLANK = re.compile(r"(?i)|-+|[–—.?]|[-+]?nan|#?n/?a|n\.a\.|n\.?d\.?|null|none|missing|\\n")
+_NUMBER = re.compile(r"[-+]?(?:\d[\d.,]*|[.,]\d+|\d{1,3}(?:[ '’]\d{3})+(?:[.,]\d+)?)(?:[eEdD][-+]?\d+)?")
+_GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+") for mark in ".,"}
+_CODES = (
+    -999.0,
+    -999.9,
+    -999.99,
+    -999.999,
+    -9999.0,
+    -9999.9,
+    -9999.99,
+    -99999.0,
+    -999999.0,
+    -32767.0,
+    -32768.0,
+)
+_PERHAPS_CODES = (
+    -9.0,
+    -9.9,
+    -9.99,
+    -9.999,
+    -99.0,
+    -99.9,
+    -99.99,
+    99.0,
+    99.9,
+    99.99,
+    999.0,
+    999.9,
+    999.99,
+    9999.0,
+    99999.0,
+)
+
+
+def is_blank(cell: str) -> bool:
+    """Whether a cell says that it has no value."""
+    return _BLANK.fullmatch(cell) is not None
+
+
+def is_date(cell: str) -> bool:
+    """Whether a cell looks like a date."""
+    return DATE.fullmatch(cell) is not None
+
+
+def is_value(cell: str) -> bool:
+    """Whether a cell looks like a number, a date or a time of day."""
+    return bool(_NUMBER.fullmatch(cell) or is_date(cell) or TIME_OF_DAY.fullmatch(cell))
+
+
+def decimal_mark(cells: Iterable[str]) -> str | None:
+    """The decimal mark, if a number shows it: 1,5 and 0,125 do, but 1,250 does not."""
+    for cell in cells:
+        if _NUMBER.fullmatch(cell) and (marks := re.findall("[.,]", cell)) and not is_date(cell):
+            mark = str(marks[-1])
+            if marks.count(mark) == 1 and not _GROUPED[mark].fullmatch(cell):
+                return mark
+    return None
+
+
+def read_numbers(cells: Sequence[str], lines: Sequence[int], mark: str | None) -> Floats:
+    """The cells' numbers, NaN for blank ones. `mark` is the decimal mark, if it is known."""
+    numbers = np.full(len(cells), np.nan)
+    for index, cell in enumerate(cells):
+        if is_blank(cell):
+            continue
+        if mark is None and _GROUPED[","].fullmatch(cell):
+            raise InputError(
+                f"Line {lines[index]}: the comma of {cell!r} may mark decimals or thousands. "
+                "Set `decimal` to ',' or '.'."
+            )
+        number = _number(cell, mark or ".")
+        if number is None:
+            raise InputError(
+                f"Line {lines[index]}: {cell!r} is not a number with the decimal mark {mark or '.'!r}. "
+                "Mend it, write NaN for a missing value, or set `decimal`."
+            )
+        numbers[index] = number
+    return numbers
+
+
+def _number(cell: str, mark: str) -> float | None:
+    if not _NUMBER.fullmatch(cell):
+        return None
+    group = "." if mark == "," else ","
+    whole, point, rest = re.sub("[ '’]", "", cell).partition(mark)
+    if _GROUPED[group].fullmatch(whole):
+        whole = whole.replace(group, "")
+    if group in whole + rest or mark in rest:
+        return None
+    return float(f"{whole}{'.' if point else ''}{rest}".lower().replace("d", "e"))
+
+
+def without_codes(numbers: Floats, lines: Sequence[int], codes: Sequence[float] | None) -> Floats:
+    """NaN in place of the `codes` for a missing value. If none are stated, the customary ones count."""
+    numbers = np.where(
+        np.isin(numbers, _CODES if codes is None else codes) | (abs(numbers) > HUGE), np.nan, numbers
+    )
+    suspect = np.isin(numbers, _PERHAPS_CODES)
+    others = numbers[~suspect & np.isfinite(numbers)]
+    if codes is None and others.size:
+        alone = suspect & ((abs(numbers) > 2 * abs(others).max()) | ((numbers < 0) & (others.min() >= 0)))
+        for index in np.flatnonzero(alone):
+            code = f"{numbers[index]:g}"
+            raise InputError(
+                f"Line {lines[index]}: {code} may be a code for a missing value. "
+                f"Set `missing: {code}` if it is, or `missing: []` if it is a value."
+            )
+    return numbers

@@ -1,0 +1,211 @@
+"""A text table as named columns: its title, header and units set apart, GOTM's profile blocks unrolled."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+
+from bgc_component.errors import InputError, suggest
+from bgc_component.units import parse
+from coupling.inputs.cells import is_blank, is_date, is_value
+from coupling.inputs.text import Row, read_rows
+
+_BRACKETED = re.compile(r"(.*?)\s*(?:\((.*)\)|\[(.*)\])")
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column: its `number` from 1, its header as a name and units, and its cells with their lines."""
+
+    number: int
+    header: str
+    name: str
+    units: str | None
+    cells: list[str]
+    lines: list[int]
+
+    def __str__(self) -> str:
+        return repr(self.name) if self.name else f"column {self.number}"
+
+    @property
+    def key(self) -> str:
+        """The name, without regard to case and spacing."""
+        return _key(self.name)
+
+
+@dataclass(frozen=True)
+class Table:
+    """The columns of a text file."""
+
+    path: Path
+    columns: list[Column]
+    separator: str | None
+
+    def column(self, name: str | int) -> Column:
+        """The column with this header or number."""
+        if isinstance(name, int):
+            if name > len(self.columns):
+                raise InputError(
+                    f"There is no column {name}, only {len(self.columns)}; a date and its time are one."
+                )
+            return self.columns[name - 1]
+        found = [each for each in self.columns if name in (each.header, each.name)]
+        found = found or [each for each in self.columns if _key(name) in (each.key, _key(each.header))]
+        if len(found) > 1:
+            raise InputError(
+                f"Columns {found[0].number} and {found[1].number} are both {name!r}. Give the number."
+            )
+        if not found:
+            names = [each.name for each in self.columns if each.name]
+            hint = suggest(name, names) if names else "It has no header, so give the column's number, from 1."
+            raise InputError(f"There is no column {name!r}. {hint}")
+        return found[0]
+
+    def like(self, pattern: str) -> Column | None:
+        """The first column whose name, in lower case, matches `pattern`."""
+        return next((each for each in self.columns if re.fullmatch(pattern, each.key)), None)
+
+
+def read_table(path: Path) -> Table:
+    """The table in a text file."""
+    rows, separator = read_rows(path)
+    body = [row for row in rows if not row.comment]
+    if blocks := _profile_blocks(body):
+        data, headers = blocks, [("time", ""), ("depth", ""), *[("", "")] * (len(blocks[0].cells) - 2)]
+    else:
+        data, width = _data_rows(body, separator)
+        headers = _headers([row for row in rows if row.line < data[0].line], width, separator)
+    lines = [row.line for row in data]
+    columns = []
+    for index, (header, units) in enumerate(headers):
+        match = _BRACKETED.fullmatch(header)
+        name, stated = (match[1], match[2] or match[3]) if match else (header, None)
+        cells = [row.cells[index] if index < len(row.cells) else "" for row in data]
+        columns.append(Column(index + 1, header, name, units.strip("()[]") or stated, cells, lines))
+    return Table(path, columns, separator)
+
+
+def _key(name: str) -> str:
+    return re.sub(r"[\s_-]+", "_", name.strip().lower())
+
+
+def _filled(cells: list[str]) -> list[str]:
+    """The cells without the empty ones at the end, with which a spreadsheet pads its rows."""
+    return cells[: max((index + 1 for index, cell in enumerate(cells) if cell), default=0)]
+
+
+def _profile_blocks(rows: list[Row]) -> list[Row] | None:
+    """GOTM's profiles, each a line `date count order` and `count` lines `depth value...`, as plain rows."""
+    rows = [row._replace(cells=_filled(row.cells)) for row in rows]
+    start = next((index for index, row in enumerate(rows) if _opens_block(row)), len(rows))
+    if start + 1 >= len(rows) or is_date(rows[start + 1].cells[0]) or not is_value(rows[start + 1].cells[0]):
+        return None
+    unrolled, width = [], len(rows[start + 1].cells)
+    for row in rows[:start]:
+        if is_date(row.cells[0]) and len(row.cells) > 1 and is_value(row.cells[1]):
+            raise InputError(f"Line {row.line} should open a profile, like '1998-01-15 00:00:00 24 2'.")
+    while start < len(rows):
+        head = rows[start]
+        if not _opens_block(head):
+            raise InputError(f"Line {head.line} should open a profile, like '1998-01-15 00:00:00 24 2'.")
+        count = int(head.cells[-2])
+        block = rows[start + 1 : start + 1 + count]
+        if len(block) < count or any(is_date(row.cells[0]) for row in block):
+            raise InputError(f"Line {head.line} announces {count} depths, but fewer follow.")
+        for row in block:
+            _check_width(row, width)
+        unrolled += [row._replace(cells=[" ".join(head.cells[:-2]), *row.cells]) for row in block]
+        start += 1 + count
+    return unrolled
+
+
+def _opens_block(row: Row) -> bool:
+    cells = row.cells
+    return len(cells) in (3, 4) and is_date(cells[0]) and cells[-2].isdecimal() and cells[-1] in ("1", "2")
+
+
+def _data_rows(rows: list[Row], separator: str | None) -> tuple[list[Row], int]:
+    """The rows from the first that looks like the others, and their number of columns."""
+    valued = [row for row in rows if any(map(is_value, row.cells))]
+    if not valued:
+        raise InputError("It holds no rows of numbers.")
+    sample = valued[len(valued) // 2 :][:200]
+    width = Counter(len(row.cells) for row in sample).most_common(1)[0][0]
+    usual = [row.cells for row in sample if len(row.cells) == width]
+    numeric = [
+        index for index in range(width) if 2 * sum(is_value(cells[index]) for cells in usual) >= len(usual)
+    ]
+
+    def is_data(row: Row) -> bool:
+        cells = [row.cells[index] for index in numeric if index < len(row.cells)]
+        if len(_filled(row.cells)) < min(2, width):
+            return False
+        dated = bool(cells) and is_date(cells[0]) and (separator is not None or len(row.cells) == width)
+        return dated or (
+            any(map(is_value, cells)) and all(is_value(cell) or is_blank(cell) for cell in cells)
+        )
+
+    start = next((index for index, row in enumerate(rows) if is_data(row)), None)
+    if start is None:
+        raise InputError("It holds no rows of numbers.")
+    above = [row.cells for row in rows[:start]]
+    data = [row for row in rows[start:] if row.cells not in above]  # joined files repeat their header
+    if separator is not None:
+        # Rows may stop short of the header, where their last cells are empty.
+        header = [len(_filled(cells)) for cells in above[-1:] if len(_filled(cells)) > 1]
+        widest = max(len(_filled(row.cells)) for row in data)
+        width = max(header) if header and widest <= max(header) else min(width, widest)
+        if header and widest > max(header) and any(above[-1]) and separator == ",":
+            width = max(header)
+        data = [
+            row._replace(cells=(_filled(row.cells) + [""] * width)[: max(width, len(_filled(row.cells)))])
+            for row in data
+        ]
+    for row in data:
+        _check_width(row, width)
+    return data, width
+
+
+def _check_width(row: Row, width: int) -> None:
+    if len(row.cells) != width:
+        raise InputError(
+            f"Line {row.line} has {len(row.cells)} cells, not {width}: {' | '.join(row.cells)[:80]!r}. Mark a note "
+            "with #, write NaN for a missing value, and keep decimal commas apart from separators."
+        )
+
+
+def _headers(above: list[Row], width: int, separator: str | None) -> list[tuple[str, str]]:
+    """The header of each column, and its units if they have a row of their own."""
+    plain = [row for row in above if not row.comment]
+    for rows in (plain, above):
+        fitting = [cells for row in rows[-3:] if (cells := _as_header(row.cells, width, separator))]
+        if len(fitting) > 1 and all(fitting[-2][1:]) and _is_units_row(fitting[-1]):
+            return list(zip(fitting[-2], fitting[-1], strict=True))
+        if fitting:
+            return [(header, "") for header in fitting[-1]]
+    return [("", "")] * width
+
+
+def _as_header(cells: list[str], width: int, separator: str | None) -> list[str] | None:
+    cells = _filled(cells)
+    if separator is None:
+        joined: list[str] = []
+        for cell in cells:
+            is_units = joined and cell.startswith(("(", "[")) and not joined[-1].endswith((")", "]"))
+            joined[-1:] = [f"{joined[-1]} {cell}"] if is_units else [*joined[-1:], cell]
+        cells = joined
+        if len(cells) == width + 1 and re.match(r"(?i)time|hh|hour|utc", cells[1]):
+            cells = [cells[0], *cells[2:]]  # the date and the time are one cell in the rows
+    if all(re.fullmatch(r"[-=_: ]*", cell) for cell in cells):
+        return None
+    return cells if len(cells) == width else None
+
+
+def _is_units_row(cells: list[str]) -> bool:
+    def reads(text: str) -> bool:
+        try:
+            return bool(re.match(r"(?i)utc|yyyy|log10|.* since ", text) or parse(text.strip("()[]")))
+        except InputError:
+            return False
+
+    return all(reads(cell) for cell in cells if cell)

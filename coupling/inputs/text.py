@@ -1,0 +1,96 @@
+"""A text file as rows of cells, whatever its encoding and its separator."""
+
+import codecs
+import csv
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+from bgc_component.errors import InputError
+from coupling.inputs.dates import DATE, TIME_OF_DAY
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_INVISIBLE = str.maketrans({"\ufeff": "", "\u200b": "", "\x1a": "", "\xa0": " ", "\u202f": " ", "−": "-"})
+_COMMENT = re.compile(r"\s*\"?(?:#(?!N/A)|!|%|//)+")
+_LEADS_WITH_A_VALUE = re.compile(rf"[\s\"',;|]*(?:[-+]?\.?\d|{DATE.pattern})", re.IGNORECASE)
+_WORD = re.compile(rf"\"[^\"]*\"|{DATE.pattern}(?!\S)|(?:\([^()]*\)|\[[^][]*\]|\S)+", re.IGNORECASE)
+_NUMBER = re.compile(r"[-+]?[\d.,]*\d[\d.,]*(?:[eEdD][-+]?\d+)?")
+
+
+class Row(NamedTuple):
+    """The cells of one line, whose number counts from 1."""
+
+    line: int
+    cells: list[str]
+    comment: bool
+
+
+def read_rows(path: Path) -> tuple[list[Row], str | None]:
+    """The rows that are not empty, and their separator; None for white space."""
+    lines = [
+        (number, line) for number, line in enumerate(re.split(r"\r*\n|\r", _decode(path)), 1) if line.strip()
+    ]
+    separator = _separator([line for _, line in lines if not _COMMENT.match(line)])
+    rows = []
+    for number, line in lines:
+        mark = _COMMENT.match(line)
+        content = line[mark.end() :] if mark else re.sub(r"\s+[#!](?!N/A)[^\",;\t]*$", "", line)
+        if any(cells := _split(content, separator)):
+            rows.append(Row(number, cells, mark is not None))
+    return rows, separator
+
+
+def _decode(path: Path) -> str:
+    try:
+        content = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and content.count(0) > len(content) / 3:
+        encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
+    try:
+        text = content.decode(encoding)
+    except UnicodeDecodeError:
+        # Numbers are the same in every code page, and so are the ° and µ of the Western ones.
+        text = content.decode("cp1252", errors="replace")
+    if "\0" in text:
+        raise InputError(f"{path} is neither NetCDF nor text. Unpack it, or save a spreadsheet as CSV.")
+    return text.translate(_INVISIBLE)
+
+
+def _separator(lines: list[str]) -> str | None:
+    """The first of tab, semicolon, bar and comma that parts most lines of values into single values."""
+    sample = [line for line in lines if _LEADS_WITH_A_VALUE.match(line)] or lines
+    sample = sample[:: max(1, len(sample) // 200)]
+    for separator in "\t;|,":
+        rows = [_split(line, separator) for line in sample]
+        parted = [cells for cells in rows if len(cells) > 1 and not any(map(_is_several, cells))]
+        if 2 * len(parted) > len(rows):
+            return separator
+    return None
+
+
+def _is_several(cell: str) -> bool:
+    """Whether a cell is several values with blanks between, unlike a date or 1 234,5."""
+    words = _split(cell, None)
+    if len(words) < 2 or re.fullmatch(r"[-+]?\d{1,3}( \d{3})+([.,]\d+)?", cell):
+        return False
+    return all(
+        _NUMBER.fullmatch(word) or DATE.fullmatch(word) or TIME_OF_DAY.fullmatch(word) for word in words
+    )
+
+
+def _split(line: str, separator: str | None) -> list[str]:
+    if separator is None:
+        cells = [match[0] for match in _WORD.finditer(line)]
+    elif '"' in line:
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    else:
+        cells = line.split(separator)
+    # A spreadsheet keeps a cell as text by writing ="..." or '...
+    return [cell.strip().removeprefix('="').strip("\"' ") for cell in cells]
