@@ -2,9 +2,9 @@
 
 from typing import Annotated, ClassVar, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import BaseModel, ConfigDict, Field, StrictBool, model_validator
 
-from coupling.inputs import Metres
+from coupling.inputs import InputSpec, Metres
 
 TENSOR = tuple(f"diffusivity_{axes}" for axes in ("xx", "yy", "zz", "xy", "xz", "yz"))
 _DIFFUSIVITIES = dict.fromkeys(("vertical_diffusivity", "horizontal_diffusivity", *TENSOR), "m2 s-1")
@@ -20,13 +20,13 @@ class _Section(BaseModel):
 class _Site(_Section):
     """A place, at which inputs are taken from files that cover an area."""
 
-    longitude: float | None = Field(None, ge=-360, le=360)
-    latitude: float | None = Field(None, ge=-90, le=90)
+    lon: float | None = Field(None, ge=-360, le=360)
+    lat: float | None = Field(None, ge=-90, le=90)
 
     @model_validator(mode="after")
     def _has_both_or_neither(self) -> Self:
-        if (self.longitude is None) != (self.latitude is None):
-            raise ValueError("Give both `longitude` and `latitude`, or neither.")
+        if (self.lon is None) != (self.lat is None):
+            raise ValueError("Give both `lon` and `lat`, or neither.")
         return self
 
 
@@ -60,7 +60,7 @@ class ColumnSettings(_Site):
 
 
 class GridNames(_Section):
-    """Variables of a CF file that hold the grid. What is not named is found or derived from the bounds."""
+    """Variables that hold the grid. What is not named is found, or derived from the coordinates' bounds."""
 
     thickness: str | None = None
     area: str | None = None
@@ -69,19 +69,39 @@ class GridNames(_Section):
     y_face_area: str | None = None
     x_spacing: str | None = None
     y_spacing: str | None = None
+    regions: str | None = None
+
+
+class FlowNames(_Section):
+    """The velocities, if their standard names do not tell; and how their records cover time."""
+
+    x: str | None = None
+    y: str | None = None
+    z: str | None = None
+    interpolation: Literal["linear", "backward", "forward"] | None = None
+    cyclic: StrictBool | float | str | None = None
+    record: int | None = Field(None, ge=0)
+
+    @model_validator(mode="after")
+    def _has_valid_timing(self) -> Self:
+        self.timing()
+        return self
+
+    def timing(self) -> InputSpec:
+        """The settings that the flow shares with other inputs."""
+        shared = self.model_dump(include={"interpolation", "cyclic", "record"}, exclude_none=True)
+        return InputSpec.model_validate({"variable": "flow", **shared})
 
 
 class OfflineSettings(_Section):
     """A stored circulation on a C-grid. `periodic` says if x wraps round; by default the file tells."""
 
-    inputs: ClassVar[dict[str, str]] = {
-        **dict.fromkeys(("x_velocity", "y_velocity"), "m s-1"),
-        **_DIFFUSIVITIES,
-    }
+    inputs: ClassVar[dict[str, str]] = _DIFFUSIVITIES
 
     type: Literal["offline"]
     file: Files
     grid: GridNames = GridNames()
+    flow: FlowNames = FlowNames()
     periodic: bool | None = None
 
 

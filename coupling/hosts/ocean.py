@@ -1,0 +1,152 @@
+"""What the three-dimensional hosts share: the split over ranks, the diffusivities and the step."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Mapping
+from typing import TYPE_CHECKING, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bgc_component import Layout
+from bgc_component.errors import InputError
+from coupling.grid import Grid
+from coupling.hosts.domain import Coordinate, Domain
+from coupling.hosts.settings import OfflineSettings
+from coupling.hosts.transport.diffusivity import Diffusivity
+from coupling.hosts.transport.mesh import INTERIOR, Array, Mesh
+from coupling.hosts.transport.stability import Extremes, StepLimit
+from coupling.hosts.transport.stepper import Stepper
+from coupling.hosts.transport.tiles import HALO, Tile
+from coupling.inputs import Dataset, Inputs, InputSpec, Source, Target, Window
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Comm
+
+T = TypeVar("T")
+
+
+def gather(comm: Comm | None, compute: Callable[[], T]) -> list[T]:
+    """What every rank computes. A fault that only one of them finds in its part is raised on all."""
+    if comm is None:
+        return [compute()]
+    try:
+        mine: T | InputError = compute()
+    except InputError as fault:
+        mine = fault
+    results = comm.allgather(mine)
+    for result in results:
+        if isinstance(result, InputError):
+            raise result
+    return results
+
+
+class Ocean(ABC):
+    """One rank's tile of an ocean whose flow is given."""
+
+    dataset: Dataset | None = None
+
+    def __init__(
+        self,
+        mesh: Mesh,
+        tiles: list[Tile],
+        coordinates: Mapping[str, Coordinate],
+        comm: Comm | None,
+        backend: str,
+        window: Window | None = None,
+        regions: NDArray[np.int32] | None = None,
+    ) -> None:
+        self._mesh, self._tiles, self._comm, self._backend = mesh, tiles, comm, backend
+        y, x = mesh.tile.y, mesh.tile.x
+        levels = len(mesh.wet)
+        self.grid = Grid(
+            Layout(vertical_axis=0, surface="first"),
+            thickness=mesh.thickness,
+            area=mesh.area,
+            wet=mesh.wet,
+            halo=HALO,
+            regions=regions,
+            origin=(y.start, x.start),
+        )
+        dimensions = ("depth", "lat", "lon") if _has_axis(coordinates, "lon") else ("depth", "y", "x")
+        shape = (levels, y.size, x.size)
+        self.domain = Domain(dimensions, shape, (slice(0, levels), *mesh.tile.window), INTERIOR, coordinates)
+        self.target = Target(
+            _faces(mesh, coordinates["depth"]), mesh.wet, *_positions(mesh.tile, coordinates), window
+        )
+        self.notes: list[str] = []
+
+    @abstractmethod
+    def _open_flow(self, inputs: Inputs) -> Source:
+        """The flow through the x and y faces, in m3 s-1."""
+
+    def own_source(self, name: str, units: str) -> Source | None:
+        return None
+
+    def connect(
+        self, inputs: Inputs, specs: Mapping[str, InputSpec], tracer_units: Mapping[str, str]
+    ) -> None:
+        gather(self._comm, lambda: self._open_physics(inputs, specs))
+        self._stepper = Stepper(self._mesh, self._tiles, len(tracer_units), self._comm, self._backend)
+        self._state = dict(zip(tracer_units, self._stepper.tracers, strict=True))
+
+    def allocate(self, tracers: Iterable[str]) -> dict[str, Array]:
+        """The host's own arrays, which it moves without a copy. Every call gives the same ones."""
+        return {name: self._state[name] for name in tracers}
+
+    def step_limit(self, first: float, last: float) -> StepLimit:
+        limits = gather(self._comm, lambda: self._own_limit(first))
+        tightest = min(limits, key=lambda limit: limit.largest_step)
+        return StepLimit(max(limit.courant_rate for limit in limits), tightest.largest_step, tightest.place)
+
+    def transport(self, state: Mapping[str, Array], time: float, dt: float) -> None:
+        foreign = [(state[name], own) for name, own in self._state.items() if state[name] is not own]
+        for theirs, own in foreign:
+            own[...] = theirs
+        middle = time + 0.5 * dt
+        self._stepper.step(dt, self._flow.at(middle), self._diffusivity.at(middle))
+        for theirs, own in foreign:
+            theirs[INTERIOR] = own[INTERIOR]
+
+    def _open_physics(self, inputs: Inputs, specs: Mapping[str, InputSpec]) -> None:
+        self._flow = self._open_flow(inputs)
+        sources = {}
+        for name, units in OfflineSettings.inputs.items():
+            at_top = name == "vertical_diffusivity"
+            given = inputs.open(name, specs.get(name), units, at="top" if at_top else "centre")
+            if source := given or self.own_source(name, units):
+                sources[name] = source
+        self._diffusivity = Diffusivity(self._mesh, sources)
+        if not sources.keys() & {"horizontal_diffusivity", "diffusivity_xx", "diffusivity_yy"}:
+            self.notes.append("There is no horizontal diffusion, as `horizontal_diffusivity` is not given.")
+
+    def _own_limit(self, first: float) -> StepLimit:
+        extremes = Extremes(self._mesh)
+        for time in self._flow.times:
+            extremes.add_flow(self._flow.at(time))
+        for time in self._diffusivity.turning_times(first):
+            self._diffusivity.check(time)
+            extremes.add_mixing(self._diffusivity.at(time))
+        return extremes.limit()
+
+
+def _has_axis(coordinates: Mapping[str, Coordinate], name: str) -> bool:
+    return name in coordinates and coordinates[name].dimensions == (name,)
+
+
+def _faces(mesh: Mesh, depth: Coordinate) -> Array:
+    """The depth of each cell's faces. Land counts at its nominal thickness, as it may lie above water."""
+    assert depth.bounds is not None
+    thickness = np.where(mesh.wet, mesh.thickness, np.diff(depth.bounds)[..., None])
+    return np.concatenate([np.zeros_like(thickness[:1]), thickness.cumsum(axis=0)])
+
+
+def _positions(tile: Tile, coordinates: Mapping[str, Coordinate]) -> tuple[Array, Array] | tuple[None, None]:
+    if "lon" not in coordinates:
+        return None, None
+    lon, lat = coordinates["lon"].values, coordinates["lat"].values
+    if lon.ndim == 1:
+        lon, lat = np.broadcast_arrays(lon, lat[:, None])
+    columns = np.ix_(tile.y.clipped, tile.x.clipped)
+    return lon[columns], lat[columns]

@@ -1,0 +1,90 @@
+"""The host that replays an ocean model's stored circulation."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bgc_component.errors import BgcWarning, InputError
+from coupling.hosts.ocean import Ocean, gather
+from coupling.hosts.settings import OfflineSettings
+from coupling.hosts.stored.cf import CfLayout
+from coupling.hosts.stored.flow import Imbalance, StoredFlow
+from coupling.hosts.stored.layout import Layout, find_velocity
+from coupling.hosts.stored.nemo import NemoLayout, is_nemo
+from coupling.hosts.transport.mesh import INTERIOR, Array, Mesh, name_cell
+from coupling.hosts.transport.stability import StepLimit
+from coupling.hosts.transport.tiles import Tile, split
+from coupling.inputs import Dataset, Inputs, Source, Variable, Window
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Comm
+
+_LAND_WORK = 0.1  # a dry cell's cost against a wet one's: the transport passes over it, the biology does not
+
+
+class Offline(Ocean):
+    """Each rank reads and holds only its tile."""
+
+    def __init__(self, settings: OfflineSettings, directory: Path, comm: Comm | None, backend: str) -> None:
+        dataset = self.dataset = Dataset(settings.file, directory)
+        layout = NemoLayout(dataset, settings) if is_nemo(dataset) else CfLayout(dataset, settings)
+        tiles = _share_out(layout, comm)
+        tile = tiles[comm.rank if comm else 0]
+        mesh = layout.mesh(tile)
+        gather(comm, lambda: _check_sizes(mesh, dataset))
+        overlap = layout.centres.overlap
+        window = Window(tile.y.clipped, tile.x.clipped + overlap, (tile.y.size, tile.x.size + 2 * overlap))
+        regions = _regions(dataset[settings.grid.regions], layout, mesh) if settings.grid.regions else None
+        super().__init__(mesh, tiles, layout.coordinates, comm, backend, window, regions)
+        self._stored = StoredFlow(layout, mesh, find_velocity(dataset, "z", settings.flow.z))
+        self._velocity, self._timing = layout.velocities[0], settings.flow.timing()
+
+    def step_limit(self, first: float, last: float) -> StepLimit:
+        limit = super().step_limit(first, last)
+        imbalance = Imbalance.largest(gather(self._comm, lambda: self._stored.imbalance))
+        if imbalance.note() not in self.notes:
+            self.notes.append(imbalance.note())
+            for message in imbalance.warnings() if self._comm is None or self._comm.rank == 0 else ():
+                warnings.warn(message, BgcWarning, stacklevel=2)
+        return limit
+
+    def _open_flow(self, inputs: Inputs) -> Source:
+        return inputs.records(self._velocity, self._stored.load, self._timing)
+
+
+def _share_out(layout: Layout, comm: Comm | None) -> list[Tile]:
+    """Tiles of equal work. To count the wet cells, each rank reads one strip of rows."""
+    whole, (rank, ranks) = layout.whole, (comm.rank, comm.size) if comm else (0, 1)
+    strip = replace(whole.y, start=whole.y.size * rank // ranks, stop=whole.y.size * (rank + 1) // ranks)
+
+    def count() -> Array:
+        return np.asarray((layout.thickness(Tile(strip, whole.x))[INTERIOR] > 0).sum(axis=0))
+
+    wet = np.concatenate(gather(comm, count))
+    if not wet.any():
+        raise InputError("The host's grid has no water. Name its thickness or its mask under `host.grid`.")
+    return split(whole, wet + _LAND_WORK * (layout.levels - wet), ranks)
+
+
+def _check_sizes(mesh: Mesh, dataset: Dataset) -> None:
+    faults = {
+        "an area": ~(np.isfinite(mesh.volume) & (mesh.volume > 0)),
+        "a distance to its neighbours": (mesh.open & ~(mesh.spacing > 0)).any(axis=0),
+    }
+    for what, faulty in faults.items():
+        found, cell = mesh.largest(1.0 * faulty)
+        if found > 0:
+            raise InputError(f"In {dataset}, {name_cell(cell)} is wet but lacks {what}. Check `host.grid`.")
+
+
+def _regions(variable: Variable, layout: Layout, mesh: Mesh) -> NDArray[np.int32]:
+    labels = np.where(mesh.wet.any(axis=0), layout.centres.read(variable, mesh.tile)[0], 0)
+    if variable.shape[1] > 1 or not ((labels >= 0) & (labels == np.round(labels))).all():
+        raise InputError(f"{variable} must give each wet column one whole number, from 0, as its region.")
+    return labels.astype(np.int32)

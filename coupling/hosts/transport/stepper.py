@@ -1,0 +1,68 @@
+"""One step of transport on either back end, with its halo exchanges."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from bgc_component.build import load_extension
+from coupling.hosts.transport import twin
+from coupling.hosts.transport.halo import Halo
+from coupling.hosts.transport.mesh import Array, Mesh
+from coupling.hosts.transport.tiles import Tile
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Comm
+
+_MODULES = ("sweep", "transport", "cross_diffusion", "transport_python")
+_SOURCES = ["bgc_kinds.f90", *(f"transport/bgc_{name}.f90" for name in _MODULES)]
+
+
+@dataclass(frozen=True)
+class Mixing:
+    """The diffusivity tensor at one time, as the kernels take it."""
+
+    conductance: Array  # m3 s-1, through the x and y faces
+    vertical: Array  # m2 s-1, at top faces
+    cross: Array | None = None  # m2 s-1: xy, xz and yz at centres, along rising indices
+
+
+class Stepper:
+    """Holds all tracers in one array, so that they share each message and each pass over the grid."""
+
+    def __init__(
+        self, mesh: Mesh, tiles: Sequence[Tile], tracers: int, comm: Comm | None, backend: str
+    ) -> None:
+        self.tracers = np.zeros((tracers, *mesh.wet.shape))
+        self.halo = Halo(tiles, mesh.wet, tracers, comm)
+        self._mesh = mesh
+        self._area = np.where(mesh.wet.any(axis=0), mesh.area, 0.0)
+        self._swept = np.empty(mesh.wet.shape)
+        self._fortran = load_extension("transport", _SOURCES, comm) if backend == "fortran" else None
+
+    def step(self, dt: float, flow: Array, mixing: Mixing) -> None:
+        """Move `tracers` by `flow`, in m3 s-1 through the x and y faces, and mix them."""
+        self.halo.exchange(self.tracers)
+        if mixing.cross is not None:
+            self._diffuse_across(dt, mixing.cross)
+            self.halo.exchange(self.tracers)
+        fields = self._area, self._mesh.volume, flow, mixing.conductance, mixing.vertical
+        if self._fortran:
+            self._fortran.transport(dt, *(field.T for field in fields), self._swept.T, self.tracers.T)
+        else:
+            twin.transport(dt, *fields, self.tracers)
+
+    def _diffuse_across(self, dt: float, cross: Array) -> None:
+        fields = self._mesh.volume, self._scale, cross, self.tracers
+        if self._fortran:
+            self._fortran.cross_diffusion(dt, *(field.T for field in fields))
+        else:
+            twin.cross_diffusion(dt, *fields)
+
+    @cached_property
+    def _scale(self) -> Array:
+        return np.sqrt(self._mesh.area_over_distance())
