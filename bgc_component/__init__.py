@@ -1,6 +1,57 @@
 """Define a plankton model, compile its kernel and evaluate it."""
 
-from bgc_component.errors import BgcError, BgcWarning, ModelError
+from bgc_component.errors import BgcError, BgcWarning, BuildError, InputError, IntegrationError, ModelError
+from bgc_component.language.blocks import (
+    holling2,
+    holling3,
+    ivlev,
+    liebig,
+    michaelis_menten,
+    monod,
+    q10,
+    redfield,
+    saturating_light,
+    smith,
+    softmin,
+    steele,
+)
+from bgc_component.language.expression import Expression
+from bgc_component.language.functions import exp, log, maximum, minimum, sqrt, tanh, where
+from bgc_component.language.loading import load_model
+from bgc_component.language.model import Model
+from bgc_component.language.presets import plankton_diagnostics, two_band_light
 from bgc_component.version import __version__
 
-__all__ = ["BgcError", "BgcWarning", "ModelError", "__version__"]
+__all__ = [
+    "BgcError",
+    "BgcWarning",
+    "BuildError",
+    "Expression",
+    "InputError",
+    "IntegrationError",
+    "Model",
+    "ModelError",
+    "__version__",
+    "exp",
+    "holling2",
+    "holling3",
+    "ivlev",
+    "liebig",
+    "load_model",
+    "log",
+    "maximum",
+    "michaelis_menten",
+    "minimum",
+    "monod",
+    "plankton_diagnostics",
+    "q10",
+    "redfield",
+    "saturating_light",
+    "smith",
+    "softmin",
+    "sqrt",
+    "steele",
+    "tanh",
+    "two_band_light",
+    "where",
+]

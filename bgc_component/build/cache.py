@@ -89,7 +89,9 @@ class _Entry:
     def load(self, code: bytes) -> ModuleType:
         if self.read():
             return _import(self.module, self.library)
-        with tempfile.TemporaryDirectory(prefix="bgc-") as folder:  # the cache is read-only, or another node's
+        with tempfile.TemporaryDirectory(
+            prefix="bgc-"
+        ) as folder:  # the cache is read-only, or another node's
             private = Path(folder, self.library.name)
             private.write_bytes(code)
             return _import(self.module, private)

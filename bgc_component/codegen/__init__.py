@@ -1,0 +1,1 @@
+"""Write the Fortran that depends on a model."""

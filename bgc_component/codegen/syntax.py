@@ -1,0 +1,111 @@
+"""Fortran's spelling of names, numbers, text and formulas."""
+
+import re
+import textwrap
+import unicodedata
+from collections.abc import Iterable, Mapping
+
+import sympy
+from sympy.printing.precedence import PRECEDENCE
+from sympy.printing.str import StrPrinter
+
+from bgc_component.language.symbolic import Nonzero
+
+LINE_LENGTH = 110
+_INTRINSICS = ("abs", "exp", "log", "max", "merge", "min", "sqrt", "tanh", "real", "integer", "logical", "dp")
+
+
+class Names:
+    """Gives out identifiers that are valid in Fortran and distinct, although Fortran ignores case."""
+
+    def __init__(self, reserved: Iterable[str] = ()) -> None:
+        self._taken = {name.lower() for name in (*_INTRINSICS, *reserved)}
+
+    def new(self, wish: str) -> str:
+        stem = re.sub(r"[^A-Za-z0-9]+", "_", _ascii(wish)).strip("_")[:40]
+        stem = stem if stem[:1].isalpha() else f"x{stem}"
+        name, count = stem, 1
+        while name.lower() in self._taken:
+            count += 1
+            name = f"{stem}_{count}"
+        self._taken.add(name.lower())
+        return name
+
+
+def real(value: float) -> str:
+    """A double-precision literal with all the bits of `value`."""
+    return f"{float(value)!r}_dp"
+
+
+def comment(text: str, indent: int = 0, marker: str = "!") -> list[str]:
+    """Any text as comment lines."""
+    prefix = " " * indent + marker + " "
+    return [prefix + line for line in textwrap.wrap(plain(text), LINE_LENGTH - len(prefix))]
+
+
+def plain(text: str) -> str:
+    """The text in one line of printable ASCII, with nothing that a preprocessor would act on."""
+    return " ".join(re.sub(r"[^ -~]|\\|/\*", " ", _ascii(text)).split())
+
+
+def wrap(statement: str, indent: int) -> list[str]:
+    """A statement without character literals, continued over as many lines as it needs."""
+    lines, line = [], " " * indent
+    for piece in re.split(r"(?<= )(?=[-+] )|(?<=[^*]\*)(?!\*)|(?<=/)(?!=)|(?<=, )(?!\w+\))", statement):
+        if len(line + piece.rstrip()) > LINE_LENGTH - 2 and line.strip():
+            lines.append(line.rstrip() + " &")
+            line = " " * (indent + 4)
+        line += piece
+    return [*lines, line]
+
+
+def formula(expression: sympy.Expr, names: Mapping[str, str]) -> str:
+    """A formula in Fortran. `names` gives the text for each symbol; others stand as they are."""
+    return str(_Printer(names).doprint(sympy.sympify(expression)))
+
+
+def _ascii(text: str) -> str:
+    spelled = text.replace("µ", "u").replace("μ", "u").replace("°", "deg")
+    return unicodedata.normalize("NFKD", spelled).encode("ascii", "ignore").decode()
+
+
+class _Printer(StrPrinter):  # type: ignore[misc]
+    def __init__(self, names: Mapping[str, str]) -> None:
+        super().__init__()
+        self._names = names
+
+    def _print_Symbol(self, symbol: sympy.Symbol) -> str:
+        return self._names.get(symbol.name, str(symbol.name).strip())
+
+    def _print_Float(self, value: sympy.Expr) -> str:
+        return real(value)
+
+    _print_Integer = _print_Rational = _print_Zero = _print_Exp1 = _print_Float
+
+    def _print_Pow(self, power: sympy.Pow, rational: bool = False) -> str:
+        base, exponent = power.args
+        if exponent.is_negative:
+            return f"{real(1)}/{self.parenthesize(base**-exponent, PRECEDENCE['Mul'])}"
+        if exponent == sympy.S.Half:
+            return f"sqrt({self._print(base)})"
+        if exponent.is_Rational and exponent.q == 2:
+            return f"sqrt({self._print(base)})**{exponent.p}"
+        text = str(exponent) if exponent.is_Integer else f"({self._print(exponent)})"
+        return f"{self.parenthesize(base, PRECEDENCE['Pow'])}**{text}"
+
+    def _print_Power(self, power: sympy.Function) -> str:
+        base, exponent = (self.parenthesize(part, PRECEDENCE["Pow"]) for part in power.args)
+        return f"({base}**{exponent})"
+
+    def _print_Nonzero(self, call: sympy.Function) -> str:
+        return f"({self._print(call.args[0])} + {real(Nonzero.NUDGE)})"
+
+    def _print_Minimum(self, call: sympy.Function) -> str:
+        return f"min({self.stringify(call.args, ', ')})"
+
+    def _print_Maximum(self, call: sympy.Function) -> str:
+        return f"max({self.stringify(call.args, ', ')})"
+
+    def _print_IfBelow(self, call: sympy.Function) -> str:
+        a, b, then, otherwise = map(self._print, call.args)
+        return f"merge({then}, {otherwise}, {a} < {b})"

@@ -1,0 +1,1 @@
+"""The language in which a scientist defines a model."""

@@ -1,0 +1,61 @@
+"""Units and element balance of stoichiometries."""
+
+import itertools
+import math
+from collections.abc import Iterator, Mapping
+
+import sympy
+from cf_units import Unit
+
+from bgc_component import units
+from bgc_component.errors import ModelError
+from bgc_component.language.declarations import Choice, Parameter
+from bgc_component.language.expression import Expression, Operand, declared_unit, in_unit, split
+from bgc_component.language.symbolic import names_in, value_of
+
+METRE = units.parse("m")
+Contents = Mapping[str, sympy.Expr]
+
+
+def convert(operand: Operand, text: str, what: str) -> sympy.Expr:
+    """The formula in the units that `text` spells."""
+    formula = in_unit(operand, declared_unit(text))
+    if formula is None:
+        raise ModelError(
+            f"{what} must have units like {text!r}, but is {operand}. Check the units of its parameters; "
+            "a bare number has none"
+        )
+    return formula
+
+
+def conversion(amount: Operand, per: Unit, into: Unit) -> sympy.Expr | None:
+    """`amount` as a factor that turns a quantity in the unit `per` into one in the unit `into`."""
+    formula, unit = split(amount)
+    return in_unit(Expression(formula, unit * per), into)
+
+
+def imbalance(
+    terms: list[tuple[sympy.Expr, Contents]],
+    parameters: Mapping[str, Parameter],
+    choices: Mapping[str, Choice],
+) -> str:
+    """What the terms (coefficient, contents) make or lose on balance; empty if they keep every element."""
+    for element in dict.fromkeys(element for _, contents in terms for element in contents):
+        parts = [coefficient * contents[element] for coefficient, contents in terms if element in contents]
+        for values in _trials(names_in(*parts), parameters, choices):
+            amounts = [value_of(part, values) for part in parts]
+            if abs(math.fsum(amounts)) > 1e-14 * sum(map(abs, amounts)):
+                return f"{element} changes by {sympy.Add(*parts)} for each unit"
+    return ""
+
+
+def _trials(
+    names: set[str], parameters: Mapping[str, Parameter], choices: Mapping[str, Choice]
+) -> Iterator[dict[str, float]]:
+    """The defaults and unrelated other values, under every option: a balance must be no coincidence."""
+    used = [choices[name] for name in sorted(names & choices.keys())]
+    defaults = {name: parameters[name].default for name in sorted(names & parameters.keys())}
+    others = {name: 1 / math.sqrt(2.5 + i) for i, name in enumerate(defaults)}
+    for options in itertools.product(*(range(len(choice.options)) for choice in used)):
+        for values in (defaults, others):
+            yield values | {choice.name: option for choice, option in zip(used, options, strict=True)}

@@ -1,0 +1,143 @@
+"""What a model is made of. Formulas are in the declared units of their symbols, and rates are per second."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from numbers import Real
+from typing import Literal
+
+import sympy
+
+from bgc_component import units
+from bgc_component.errors import InputError, suggest
+from bgc_component.language.expression import declared_unit
+
+Place = Literal["water", "surface", "floor"]
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """A constant that a run may set."""
+
+    name: str
+    default: float
+    units: str
+    description: str
+    minimum: float = -math.inf
+    maximum: float = math.inf
+
+    def resolve(self, given: object) -> float:
+        """The value in the declared units, from a number or from text such as '0.8 d-1'."""
+        value = self._convert(given) if isinstance(given, str) else given
+        if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+            raise InputError(f"Parameter {self.name!r} must be a finite number, not {given!r}.")
+        if not self.minimum <= float(value) <= self.maximum:
+            raise InputError(
+                f"Parameter {self.name!r} is {float(value):g} {self.units}, outside its valid range. "
+                f"Give a value from {self.minimum:g} to {self.maximum:g}."
+            )
+        return float(value)
+
+    def _convert(self, text: str) -> float | None:
+        number, _, given_units = text.strip().partition(" ")
+        try:
+            value = float(number)
+        except ValueError:
+            return None
+        if not given_units:
+            return value
+        source, target = units.parse(given_units), units.parse(self.units)
+        scale = units.factor(declared_unit(given_units), declared_unit(self.units))
+        if scale is None:
+            raise InputError(f"Parameter {self.name!r} is {text!r}. Give it in units like {self.units!r}.")
+        is_temperature = target.is_convertible(units.parse("K"))
+        return float(source.convert(value, target)) if is_temperature else value * scale
+
+
+@dataclass(frozen=True)
+class Choice:
+    """A structural choice. A run makes it like it sets a parameter."""
+
+    name: str
+    options: tuple[str, ...]
+    description: str
+
+    @property
+    def default(self) -> str:
+        return self.options[0]
+
+    def resolve(self, given: object) -> str:
+        if not isinstance(given, str) or given not in self.options:
+            raise InputError(f"{self.name!r} has no option {given!r}. {suggest(given, self.options)}")
+        return given
+
+
+@dataclass(frozen=True)
+class Input:
+    """A field that the host supplies: one value a cell, or one a column if `surface`."""
+
+    name: str
+    units: str
+    description: str
+    default: float | None = None
+    surface: bool = False
+
+
+@dataclass(frozen=True)
+class Tracer:
+    """A concentration that the host transports."""
+
+    name: str
+    units: str
+    description: str
+    initial: float
+    contains: Mapping[str, sympy.Expr]  # element -> its amount, in the element's units, per tracer unit
+    sinking: sympy.Expr  # m s-1, downward
+
+
+@dataclass(frozen=True)
+class Pool:
+    """An amount per area of sea floor."""
+
+    name: str
+    units: str
+    description: str
+    initial: float
+    contains: Mapping[str, sympy.Expr]  # element -> its amount, in the element's units × m, per pool unit
+    collects: Mapping[str, sympy.Expr]  # tracer -> pool units gained per tracer unit × m that settles
+
+
+@dataclass(frozen=True)
+class Process:
+    """A rate, and how much of each tracer or pool changes with it.
+
+    At the surface and the floor the rate is per area, and a tracer changes by coefficient × rate over
+    the thickness of the layer there.
+    """
+
+    name: str
+    description: str
+    rate: sympy.Expr
+    units: str
+    stoichiometry: Mapping[str, sympy.Expr] = field(default_factory=dict)
+    place: Place = "water"
+    external: bool = False
+
+
+@dataclass(frozen=True)
+class Band:
+    """A share of the surface light, and its attenuation in m-1 by the water and by what is in it."""
+
+    share: sympy.Expr
+    water: sympy.Expr
+    shading: sympy.Expr
+
+
+@dataclass(frozen=True)
+class Diagnostic:
+    """A quantity that is computed on request."""
+
+    name: str
+    formula: sympy.Expr
+    units: str
+    description: str

@@ -1,0 +1,1 @@
+"""The shipped models. Each is a file that defines `model`, as a user's does."""
