@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Literal
 
 import numpy as np
 
@@ -14,9 +13,10 @@ from coupling.inputs.sources import Load
 from coupling.inputs.standard_names import BRIGHTEST
 
 _HOUR = 3600.0
+_PACKING_NOISE = 1e3  # J m-2, the step of daily totals in 16 bits
 _REMEDY = (
     "Set `accumulated` to the time that each record sums up, as in `accumulated: 1 h`, "
-    "or to `running` for totals that grow from record to record."
+    "or to `running` for totals that grow from record to record (with `reset: 1 d` if they start anew)."
 )
 
 
@@ -49,14 +49,8 @@ def interval_of(stamps: Stamps, brightest_series: Callable[[], Floats]) -> Float
     raise InputError(f"It holds accumulated energy, and does not say over what time. {_REMEDY}")
 
 
-def as_flux(load: Load, stamps: Stamps, interval: Floats | Literal["running"]) -> tuple[Load, Stamps]:
-    """`load` per second, and the stamps with the intervals that the fluxes are means of."""
-    if isinstance(interval, str):
-        if len(stamps.times) < 2:
-            raise InputError("`accumulated: running` needs two or more records.")
-        steps = np.diff(stamps.times)
-        load, interval = _increments(load), np.append(steps[0], steps)
-    seconds = interval
+def as_flux(load: Load, stamps: Stamps, seconds: Floats) -> tuple[Load, Stamps]:
+    """Sums over so many `seconds` as fluxes, and the stamps with the intervals that those are means of."""
     bounds = (
         np.column_stack([stamps.times - seconds, stamps.times]) if stamps.bounds is None else stamps.bounds
     )
@@ -68,14 +62,29 @@ def as_flux(load: Load, stamps: Stamps, interval: Floats | Literal["running"]) -
     return flux, replace(stamps, times=bounds[:, 1], bounds=bounds, means=True)
 
 
-def _increments(load: Load) -> Load:
-    def increments(records: slice) -> Floats:
-        totals = load(slice(max(records.start - 1, 0), records.stop))
-        if records.start == 0:  # nothing tells when the first total began, so it takes the second's increment
-            first, second = load(slice(0, 2))
-            totals = np.concatenate([[np.where(second >= first, 2 * first - second, 0.0)], totals])
-        before, after = totals[:-1], totals[1:]
-        was_reset = after < 0.999 * before  # a smaller fall is the noise of packing
-        return np.where(was_reset, after, np.maximum(after - before, 0.0))
+def increments(load: Load, stamps: Stamps, reset: float | None) -> tuple[Load, Floats]:
+    """What running totals gain from record to record, and in how many seconds.
 
-    return increments
+    The totals start anew each `reset` seconds, counted from midnight.
+    """
+    times = stamps.times
+    if len(times) < 2:
+        raise InputError("`accumulated: running` needs two or more records.")
+    previous = np.append(-np.inf, times[:-1])
+    began = (
+        np.full(len(times), 2 * times[0] - times[1])
+        if reset is None
+        else (np.ceil(times / reset) - 1) * reset
+    )
+    fresh = began >= previous
+
+    def gains(records: slice) -> Floats:
+        totals = load(slice(max(records.start - 1, 0), records.stop))
+        after = totals[-(records.stop - records.start) :]
+        before = totals[:-1] if records.start else np.concatenate([np.zeros_like(totals[:1]), totals[:-1]])
+        before = np.where(fresh[records].reshape(-1, *[1] * (totals.ndim - 1)), 0.0, before)
+        if (after < 0.99 * before - _PACKING_NOISE).any():
+            raise InputError("A running total falls. Set `reset` to the time after which it starts anew.")
+        return np.maximum(after - before, 0.0)
+
+    return gains, times - np.maximum(began, previous)

@@ -10,7 +10,8 @@ from coupling.inputs.specs import FileSpec
 
 _NAMES = {
     "T": r"t|mt|l|month|day|date|record|(.*_)?time.*",
-    "Z": r"z|z_?[a-z0-9](_.*)?|k|k_.|nz|lev|levels?|layers?|nav_lev|olevel|.*depth.*|s_rho|s_w|s[tw]_ocean|pres(sure)?",
+    "Z": r"z|z_?[a-z0-9](_.*)?|k|k_.|nz|lev|levels?|layers?|nav_lev|olevel|.*depth.*|pres(sure)?"
+    r"|s_rho|s_w|s[tw]_ocean",
     "Y": r"y|y_?[a-z]|j|j_.|n[jy]|n?lat.*|eta_.*|y[tu]_ocean|y_grid.*",
     "X": r"x|x_?[a-z]|i|i_.|n[ix]|n?lon.*|xi_.*|x[tu]_ocean|x_grid.*",
 }

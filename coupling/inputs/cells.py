@@ -13,36 +13,8 @@ from coupling.inputs.netcdf import HUGE
 _BLANK = re.compile(r"(?i)|-+|[–—.?]|[-+]?nan|#?n/?a|n\.a\.|n\.?d\.?|null|none|missing|\\n")
 _NUMBER = re.compile(r"[-+]?(?:\d[\d.,]*|[.,]\d+|\d{1,3}(?:[ '’]\d{3})+(?:[.,]\d+)?)(?:[eEdD][-+]?\d+)?")
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+") for mark in ".,"}
-_CODES = (
-    -999.0,
-    -999.9,
-    -999.99,
-    -999.999,
-    -9999.0,
-    -9999.9,
-    -9999.99,
-    -99999.0,
-    -999999.0,
-    -32767.0,
-    -32768.0,
-)
-_PERHAPS_CODES = (
-    -9.0,
-    -9.9,
-    -9.99,
-    -9.999,
-    -99.0,
-    -99.9,
-    -99.99,
-    99.0,
-    99.9,
-    99.99,
-    999.0,
-    999.9,
-    999.99,
-    9999.0,
-    99999.0,
-)
+_CODES = (*(-(10**digits - 1) - rest for digits in (3, 4, 5, 6) for rest in (0, 0.9, 0.99)), -32767, -32768)
+_PERHAPS_CODES = (-9, -9.9, -9.99, -99, -99.9, -99.99, 99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 99999)
 
 
 def is_blank(cell: str) -> bool:
@@ -61,25 +33,27 @@ def is_value(cell: str) -> bool:
 
 
 def decimal_mark(cells: Iterable[str]) -> str | None:
-    """The decimal mark, if a number shows it: 1,5 and 0,125 do, but 1,250 does not."""
+    """The decimal mark, if the numbers agree on one: 1,5 and 0,125 show it, but 1,250 does not."""
+    shown = set()
     for cell in cells:
-        if _NUMBER.fullmatch(cell) and (marks := re.findall("[.,]", cell)) and not is_date(cell):
-            mark = str(marks[-1])
-            if marks.count(mark) == 1 and not _GROUPED[mark].fullmatch(cell):
-                return mark
-    return None
+        marks: list[str] = re.findall("[.,]", cell) if _NUMBER.fullmatch(cell) else []
+        if marks and marks.count(marks[-1]) == 1 and not _GROUPED[marks[-1]].fullmatch(cell):
+            shown.add(marks[-1])
+    return shown.pop() if len(shown) == 1 else None
 
 
-def read_numbers(cells: Sequence[str], lines: Sequence[int], mark: str | None) -> Floats:
-    """The cells' numbers, NaN for blank ones. `mark` is the decimal mark, if it is known."""
+def read_numbers(cells: Sequence[str], lines: Sequence[int], mark: str | None, doubtful: str) -> Floats:
+    """The cells' numbers, NaN for blank ones.
+
+    `mark` is the decimal mark. If that is not known, each of the `doubtful` marks may also group digits.
+    """
     numbers = np.full(len(cells), np.nan)
     for index, cell in enumerate(cells):
         if is_blank(cell):
             continue
-        if mark is None and _GROUPED[","].fullmatch(cell):
+        if mark is None and any(_GROUPED[each].fullmatch(cell) for each in doubtful):
             raise InputError(
-                f"Line {lines[index]}: the comma of {cell!r} may mark decimals or thousands. "
-                "Set `decimal` to ',' or '.'."
+                f"Line {lines[index]}: {cell!r} may have decimals or thousands. Set `decimal` to ',' or '.'."
             )
         number = _number(cell, mark or ".")
         if number is None:
@@ -105,14 +79,13 @@ def _number(cell: str, mark: str) -> float | None:
 
 def without_codes(numbers: Floats, lines: Sequence[int], codes: Sequence[float] | None) -> Floats:
     """NaN in place of the `codes` for a missing value. If none are stated, the customary ones count."""
-    numbers = np.where(
-        np.isin(numbers, _CODES if codes is None else codes) | (abs(numbers) > HUGE), np.nan, numbers
-    )
+    coded = np.isclose(numbers[:, np.newaxis], _CODES if codes is None else codes, rtol=1e-9, atol=0)
+    numbers = np.where(coded.any(axis=1) | (abs(numbers) > HUGE), np.nan, numbers)
     suspect = np.isin(numbers, _PERHAPS_CODES)
     others = numbers[~suspect & np.isfinite(numbers)]
     if codes is None and others.size:
         alone = suspect & ((abs(numbers) > 2 * abs(others).max()) | ((numbers < 0) & (others.min() >= 0)))
-        for index in np.flatnonzero(alone):
+        for index in np.flatnonzero(alone).tolist():
             code = f"{numbers[index]:g}"
             raise InputError(
                 f"Line {lines[index]}: {code} may be a code for a missing value. "

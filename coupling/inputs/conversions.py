@@ -12,9 +12,16 @@ from coupling.inputs.arrays import Floats
 SEA_WATER_DENSITY = 1025.0  # kg m-3, between amounts per mass and per volume
 MOLAR_MASS = {"N": 14.007, "C": 12.011, "P": 30.974, "Si": 28.085, "Fe": 55.845, "O2": 31.998}  # g mol-1
 
-_SUBSTANCE = re.compile(rf"(?:g|mol)[ _(-]*({'|'.join(MOLAR_MASS)})(?![A-Za-z0-9])")
+_SUBSTANCE = re.compile(rf"(?:g|grams?|mol|moles?)[ _(-]*({'|'.join(MOLAR_MASS)})(?![A-Za-z0-9])")
 _LOGARITHM = re.compile(r"\s*log_?10\s*(?:\((.*)\)|(.*?))\s*", re.IGNORECASE)
-_CELSIUS = re.compile(r"C|oC|ºC|(?i:celsius|centigrade)")
+_FILE_SPELLINGS = (
+    (r"^(C|oC|ºC|(?i:celsius|centigrade))$", "degC"),
+    (r"_per_", "/"),  # World Ocean Atlas
+    (r"^/", "1/"),
+    (r"[ _]nitrogen\b", " N"),  # ROMS
+    (r"[ _]carbon\b", " C"),
+    (r"[ _]chlorophyll\b", " Chl"),
+)
 _SALINITY = re.compile(r"(?i)1|1e-0?3|0\.001|ppt|‰|psu|pss(-?78)?|g/kg|g kg-1|practical.salinity.*")
 
 
@@ -50,7 +57,8 @@ def conversion(given: str, wanted: str, *, photons: bool = True) -> Conversion:
     # To UDUNITS a practical salinity in "1" is a thousand times too salty, and "ppt" is per trillion.
     if wanted == "1e-3" and _SALINITY.fullmatch(given.strip()):
         return Conversion()
-    source, target = parse("degC" if _CELSIUS.fullmatch(given.strip()) else given), parse(wanted)
+    given = _respelt(given)
+    source, target = parse(given), parse(wanted)
     substance = _common_substance(given, wanted)
     for bridge, size in _bridges(substance, photons):
         scale = factor(source * parse(bridge), target)
@@ -70,6 +78,12 @@ def file_conversion(given: str | None, wanted: str, *, photons: bool = True) -> 
         return conversion(given or wanted, wanted, photons=photons)
     except InputError as error:
         raise InputError(f"{error} The setting `units` overrides the file's.") from None
+
+
+def _respelt(units: str) -> str:
+    for pattern, replacement in _FILE_SPELLINGS:
+        units = re.sub(pattern, replacement, units.strip())
+    return units
 
 
 def _common_substance(given: str, wanted: str) -> str | None:

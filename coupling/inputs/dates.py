@@ -13,14 +13,17 @@ _MONTH = (
     r"(?:jan(?:uary)?|feb(?:ruary)?|mar(?:ch)?|apr(?:il)?|may|june?|july?|aug(?:ust)?|sep(?:t|tember)?"
     r"|oct(?:ober)?|nov(?:ember)?|dec(?:ember)?)\.?"
 )
+_ORDINAL = r"\d\d?(?:st|nd|rd|th|\.)?"
 _DAY = (
     r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +)?"
     rf"(?P<day>\d{{1,4}}(?P<mark>[-/.])(?:\d\d?|{_MONTH})(?P=mark)\d{{1,4}}"
-    rf"|\d\d?(?:st|nd|rd|th|\.)? *{_MONTH},? *\d{{4}}|{_MONTH} +\d\d?(?:st|nd|rd|th)?,? +\d{{4}}|\d{{8}}(?=T))"
+    rf"|{_ORDINAL} *{_MONTH},? *\d{{4}}|{_MONTH} +{_ORDINAL},? +\d{{4}}|\d{{8}}(?=T))"
 )
 _CLOCK = (
-    r"(?P<hour>\d\d?)(?::|(?<=T\d\d))(?P<minute>\d\d)(?::?(?P<second>\d\d(?:[.,]\d+)?))?(?: ?(?P<half>[ap])\.?m\.?)?"
-    r"(?: ?(?:Z|UTC|GMT))?(?:(?: (?=[-+]\d\d:|[-+]\d{4}\b(?!\.)))?(?P<sign>[-+])(?P<zone>\d\d)(?::?(?P<part>\d\d))?)?"
+    r"(?P<hour>\d\d?)(?::|(?<=T\d\d))(?P<minute>\d\d)(?::?(?P<second>\d\d(?:[.,]\d+)?))?"
+    r"(?: ?(?P<half>[ap])\.?m\.?)?(?: ?(?:Z|UTC|GMT))?"
+    # After a blank, only these are offsets from UTC: -1000 may be a depth.
+    r"(?:(?: (?=[-+]\d\d:|\+\d{4}\b(?!\.)|-0\d{3}))?(?P<sign>[-+])(?P<zone>\d\d)(?::?(?P<part>\d\d))?)?"
 )
 DATE = re.compile(rf"{_DAY}(?:(?:T|_|,?\s+){_CLOCK}|Z)?", re.IGNORECASE)
 TIME_OF_DAY = re.compile(_CLOCK, re.IGNORECASE)

@@ -34,7 +34,7 @@ class FileGrid:
             raise InputError(
                 f"It covers {np.nanmin(self._lon):g} to {np.nanmax(self._lon):g}°E and "
                 f"{np.nanmin(self._lat):g} to {np.nanmax(self._lat):g}°N, and "
-                f"{position(lon[outside][0], lat[outside][0])} is outside its grid. Use a file that covers it."
+                f"{position(lon[outside][0], lat[outside][0])} is outside. Use a file that covers it."
             )
         column = column % columns if self.periodic else column.clip(0, columns - 1)
         return _snapped(row.clip(0, rows - 1)), _snapped(column)

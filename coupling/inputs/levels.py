@@ -1,4 +1,4 @@
-"""Vertical coordinates as metres below the surface: depths, heights, pressures and terrain-following levels."""
+"""Depths, heights, pressures and terrain-following levels, all as metres below the surface."""
 
 import re
 from collections.abc import Callable
@@ -58,7 +58,7 @@ def terrain_depths(coordinate: Stored, term: Callable[[str], Floats | None]) -> 
     kind = coordinate.text("standard_name").removesuffix("_at_w_location")
     s, floor = needed("sigma" if "sigma" in kind else "s", coordinate.name), needed("depth", "h")
     if kind == "ocean_sigma_coordinate":
-        return -s * floor
+        return np.abs(s) * floor
     if not kind:
         kind = f"ocean_s_coordinate_g{needed('', 'Vtransform').item():.0f}"
     if kind not in ("ocean_s_coordinate_g1", "ocean_s_coordinate_g2"):

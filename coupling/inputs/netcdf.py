@@ -103,7 +103,7 @@ class Stored:
         return values
 
     def _codes(self, dtype: np.dtype[Any]) -> list[Any]:
-        default = netCDF4.default_fillvals[dtype.str[1:]] if dtype.itemsize > 1 else []
+        default: Any = netCDF4.default_fillvals[dtype.str[1:]] if dtype.itemsize > 1 else []
         stated = (self.attributes.get("_FillValue", default), self.attributes.get("missing_value", []))
         codes = [code for each in stated for code in np.ravel(each)]
         # A code may be text, or a double beside single-precision data.

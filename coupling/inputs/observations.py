@@ -20,7 +20,7 @@ from coupling.inputs.specs import ObservationSpec
 
 @dataclass(frozen=True)
 class Observations:
-    """Observed values in order of time, the missing ones left out. They may lie outside the run and its column."""
+    """Observed values in order of time, without the missing. They may lie outside the run and its column."""
 
     origin: str
     times: Floats  # s on the run's clock
@@ -34,7 +34,7 @@ class Observations:
 def read_observations(
     spec: ObservationSpec, units: str, clock: Clock, directory: str | Path = ".", name: str = ""
 ) -> Observations:
-    """The observations of `spec` in `units`. `name` picks the variable if `spec` does not and there are several."""
+    """The observations of `spec` in `units`. `name` picks the variable if `spec` does not."""
     paths, name = find_files(spec.file, directory), spec.compare or name
     if is_netcdf(paths[0]):
         with Dataset(paths) as dataset:
@@ -69,7 +69,8 @@ def _on_clock(instants: Floats, samples: Samples, clock: Clock) -> Floats:
     dates = [calendars.date_of(instant, samples.calendar) for instant in distinct]
     if samples.climatology:
         dates = [date._replace(year=calendars.date_of(clock.origin, clock.calendar).year) for date in dates]
-    return np.array([calendars.same_date(date, clock.calendar) for date in dates])[which] - clock.origin
+    times: Floats = np.array([calendars.same_date(date, clock.calendar) for date in dates])
+    return times[which] - clock.origin
 
 
 def _from_netcdf(dataset: Dataset, spec: ObservationSpec, name: str) -> Samples:

@@ -16,7 +16,7 @@ from coupling.inputs.quantities import split_quantity
 from coupling.inputs.readings import Reading, in_units, of_table, of_variable, within_limits
 from coupling.inputs.sources import Recorded, Sine, Source, Steady
 from coupling.inputs.specs import InputSpec
-from coupling.inputs.standard_names import KNOWN
+from coupling.inputs.standard_names import KNOWN, limits
 from coupling.inputs.target import Location, Target
 from coupling.inputs.timeline import Timeline
 from coupling.inputs.variable import Variable
@@ -114,12 +114,12 @@ class Inputs:
         wet = self.target.wet_at(at)
         middle = converted(spec.mean if spec.value is None else spec.value)
         amplitude = 0.0 if spec.amplitude is None else converted(spec.amplitude, difference=True)
-        if (known := KNOWN.get(name)) and known.units == units:
-            for value in (middle - abs(amplitude), middle + abs(amplitude)):
-                if not known.lowest <= value <= known.highest:
-                    raise InputError(
-                        f"{value:g} is not within {known.lowest:g} to {known.highest:g} ({units})."
-                    )
+        lowest, highest, _ = limits(name, units)
+        for value in (middle - abs(amplitude), middle + abs(amplitude)):
+            if not lowest <= value <= highest:
+                raise InputError(
+                    f"It reaches {value:g}, and must lie from {lowest:g} to {highest:g} ({units})."
+                )
         if spec.period is None:
             return Steady(np.where(wet, middle, 0.0), f"{middle:g} {units}")
         return Sine(middle, amplitude, spec.period, spec.delay, wet)

@@ -35,6 +35,8 @@ def column_of(dataset: Dataset, lon: float | None, lat: float | None) -> Column:
     """The wet column of `dataset` nearest to a position."""
     variable = tracer_of(dataset)
     try:
+        if variable.coordinates.depth is None and variable.shape[1] > 1:
+            raise InputError("It has no vertical coordinate that tells the surface from the floor.")
         water = Water(variable)
         row, column, lon, lat = nearest_wet(water, lon, lat)
         rows, columns = np.array([row]), np.array([column])
@@ -116,7 +118,7 @@ def tracer_of(dataset: Dataset) -> Variable:
 
 
 def _faces(dataset: Dataset, variable: Variable, rows: Indices, columns: Indices) -> Floats:
-    """The faces of all levels: from a thickness, the levels' faces or bounds, or else halfway between them."""
+    """The faces of all levels: from a thickness, s-levels or bounds, or else halfway between the levels."""
     count, coordinate = variable.shape[1], variable.coordinates.depth
     for name in dataset.named("cell_thickness") + [name for name in _THICKNESS if name in dataset]:
         thickness = dataset[name]

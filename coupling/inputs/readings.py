@@ -17,12 +17,11 @@ from coupling.inputs.regridding import onto
 from coupling.inputs.samples import read_samples
 from coupling.inputs.sources import Load
 from coupling.inputs.specs import InputSpec, Interpolation
-from coupling.inputs.standard_names import KNOWN
+from coupling.inputs.standard_names import limits
 from coupling.inputs.target import Location, Target
 from coupling.inputs.variable import Variable
 
 _SAMPLE = 48  # records that show how radiation was accumulated
-_NOISE = {"W m-2": 20.0, "1": 0.01, "1e-3": 1.0, "m2 s-1": 1e-3}  # how far packing or a sensor may overshoot
 
 
 @dataclass(frozen=True)
@@ -85,16 +84,17 @@ def in_units(reading: Reading, spec: InputSpec, units: str, photons: bool) -> Re
 
 
 def _per_second(reading: Reading, spec: InputSpec, given: str) -> Reading:
-    stamps = reading.stamps()
+    load, stamps = reading.load, reading.stamps()
     if spec.accumulated == "running":
-        load, stamps = accumulation.as_flux(reading.load, stamps, "running")
-    else:
-        interval = (
-            accumulation.interval_of(stamps, lambda: conversion(given, "J m-2")(reading.brightest_series()))
-            if spec.accumulated is None
-            else np.full(reading.count, spec.accumulated)
+        load, seconds = accumulation.increments(load, stamps, spec.reset)
+        stamps = replace(stamps, bounds=None)
+    elif spec.accumulated is None:
+        seconds = accumulation.interval_of(
+            stamps, lambda: conversion(given, "J m-2")(reading.brightest_series())
         )
-        load, stamps = accumulation.as_flux(reading.load, stamps, interval)
+    else:
+        seconds = np.full(reading.count, spec.accumulated)
+    load, stamps = accumulation.as_flux(load, stamps, seconds)
     assert stamps.bounds is not None
     # Holding each mean over its interval keeps the energy, but only if the intervals leave no gaps.
     gapless = np.allclose(stamps.bounds[1:, 0], stamps.bounds[:-1, 1], rtol=0, atol=1)
@@ -105,9 +105,7 @@ def _per_second(reading: Reading, spec: InputSpec, given: str) -> Reading:
 
 def within_limits(reading: Reading, wet: Flags, name: str, units: str) -> Reading:
     """The same records with zero on land. One with a hole, or with an impossible value, is an error."""
-    known = KNOWN.get(name)
-    lowest, highest = (known.lowest, known.highest) if known and known.units == units else (-np.inf, np.inf)
-    noise = _NOISE.get(units, 0.0)
+    lowest, highest, noise = limits(name, units)
 
     def load(records: slice) -> Floats:
         values = np.where(wet, reading.load(records), 0.0)
@@ -130,4 +128,7 @@ def _fault(reading: Reading, record: int, value: float, name: str) -> str:
             pass  # a record that was chosen by its number needs no date
     if np.isnan(value):
         return f"{where} has no value for a wet cell. Mend the file, or give a value for gaps with `fill`."
-    return f"{where} makes {name} {value:g} ({reading.units}), which cannot be. Check `units`, `scale` and `missing`."
+    return (
+        f"{where} makes {name} {value:g} ({reading.units}), which cannot be. "
+        "Check `units`, `scale` and `missing`."
+    )

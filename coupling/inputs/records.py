@@ -64,15 +64,17 @@ def merge(parts: list[Stamps], names: list[str]) -> tuple[Stamps, list[tuple[int
     places = [(file, index) for file, part in enumerate(parts) for index in range(len(part.times))]
     times = np.concatenate([part.times for part in parts])
     order = np.argsort(times, kind="stable")
-    repeats = np.flatnonzero(np.diff(times[order]) == 0)
+    owners = np.array([places[k][0] for k in order])
+    # Within a file, samples from several depths may share a time.
+    repeats = np.flatnonzero((np.diff(times[order]) == 0) & (np.diff(owners) != 0))
     for position in repeats:
         (one, i), (other, j) = sorted(
             (places[k] for k in order[position : position + 2]), key=lambda at: at[1]
         )
         # A model that is restarted writes the record that it ended on again.
-        if not (one != other and i == 0 and 0 < j == len(parts[other].times) - 1):
+        if not (i == 0 and 0 < j == len(parts[other].times) - 1):
             when = calendars.spell(times[order[position]], parts[0].calendar)
-            where = " and ".join(dict.fromkeys((names[one], names[other])))
+            where = f"{names[one]} and {names[other]}"
             raise InputError(f"There are two records for {when}, in {where}. Keep one; join tiles first.")
     order = np.delete(order, repeats + 1)
     bounds = [part.bounds for part in parts if part.bounds is not None]

@@ -59,7 +59,8 @@ class Sine:
         self._field = np.zeros(wet.shape)
 
     def at(self, seconds: float) -> Floats:
-        return np.multiply(self._wet, self._values([seconds])[0], out=self._field)
+        np.multiply(self._wet, self._values([seconds])[0], out=self._field)
+        return self._field
 
     def over(self, times: ArrayLike) -> Floats:
         return np.multiply.outer(self._values(times), self._wet)
@@ -92,7 +93,8 @@ class Recorded:
         if (before, after) != self._pair:
             self._hold(int(before), int(after))
         np.multiply(self._change, weight, out=self._field)
-        return np.add(self._field, self._held[before], out=self._field)
+        self._field += self._held[before]
+        return self._field
 
     def over(self, times: ArrayLike) -> Floats:
         before, after, weight = self._timeline.locate(np.asarray(times, dtype=np.float64))
@@ -105,7 +107,7 @@ class Recorded:
         fields -= start
         fields *= weight.reshape(-1, *[1] * self._field.ndim)
         fields += start
-        return fields
+        return np.asarray(fields)
 
     def _record(self, record: int) -> Floats:
         if record in self._held:

@@ -39,14 +39,24 @@ def _duration(value: object) -> float:
     return seconds
 
 
+def _units(value: object) -> object:
+    return "1" if value == 1 else "1e-3" if value == 1e-3 else value  # YAML makes numbers of these two
+
+
+def _accumulation(value: object) -> object:
+    return value if value == "running" else _duration(value)
+
+
+def _extension(value: object) -> object:
+    if value != "hold" and not isinstance(value, int | float):
+        raise InputError(f"Expected `hold` or a number in the file's units, but found {value!r}.")
+    return value
+
+
 Column = Annotated[str | int, BeforeValidator(_name_or_number)]
 Amount = Annotated[float | str, BeforeValidator(_amount)]
-Units = Annotated[
-    str,
-    BeforeValidator(
-        lambda units: {1: "1", 1e-3: "1e-3"}.get(units, units) if isinstance(units, int | float) else units
-    ),
-]
+Duration = Annotated[float, BeforeValidator(_duration)]
+Units = Annotated[str, BeforeValidator(_units)]
 Interpolation = Literal["linear", "backward", "forward"]
 
 
@@ -78,27 +88,16 @@ class InputSpec(FileSpec):
 
     mean: Amount | None = None
     amplitude: Amount | None = None
-    period: Annotated[float, BeforeValidator(_duration)] | None = None
+    period: Duration | None = None
     delay: Seconds = 0.0
 
     interpolation: Interpolation | None = None
     cyclic: Annotated[StrictBool | float, BeforeValidator(_cycle)] | None = None
     record: Annotated[StrictInt, Field(ge=0)] | None = None
-    accumulated: (
-        Annotated[
-            Literal["running"] | float,
-            BeforeValidator(lambda text: text if text == "running" else _duration(text)),
-        ]
-        | None
-    ) = None
+    accumulated: Annotated[Literal["running"] | float, BeforeValidator(_accumulation)] | None = None
+    reset: Duration | None = None
     fill: float | None = None
-    beyond: (
-        Annotated[
-            Literal["hold"] | float,
-            BeforeValidator(lambda text: text if text == "hold" else quantity(text, "1")),
-        ]
-        | None
-    ) = None
+    beyond: Annotated[Literal["hold"] | float, BeforeValidator(_extension)] | None = None
     reach: Annotated[Metres, Field(ge=0)] = 500e3
 
     @model_validator(mode="before")
@@ -119,6 +118,8 @@ class InputSpec(FileSpec):
                 raise InputError(f"A sine also needs {_spelt(lacking)}.")
         elif given:
             kind, stray = "a variable of a file", given & {"delay"}
+            if "reset" in given and self.accumulated != "running":
+                raise InputError("`reset` goes with `accumulated: running`.")
         else:
             raise InputError(
                 "Give a number, a sine (`mean`, `amplitude`, `period`), or a `file` or `variable`."

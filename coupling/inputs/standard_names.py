@@ -1,6 +1,9 @@
 """What is known of the inputs that every host may have: their CF names, and the values they can take."""
 
+import math
 from typing import NamedTuple
+
+from bgc_component.units import parse
 
 
 class Known(NamedTuple):
@@ -44,6 +47,15 @@ KNOWN = {
     "ice_fraction": Known(("sea_ice_area_fraction",), "1", 0.0, 1.0),
     "temperature": Known(_TEMPERATURE, "degC", -20.0, 100.0),
     "salinity": Known(_SALINITY, "1e-3", 0.0, 400.0),
-    "vertical_diffusivity": Known(_VERTICAL, "m2 s-1", 0.0, float("inf")),
-    "horizontal_diffusivity": Known(_HORIZONTAL, "m2 s-1", 0.0, float("inf")),
+    "vertical_diffusivity": Known(_VERTICAL, "m2 s-1", 0.0, math.inf),
+    "horizontal_diffusivity": Known(_HORIZONTAL, "m2 s-1", 0.0, math.inf),
 }
+_NOISE = {"W m-2": 20.0, "1": 0.01, "1e-3": 1.0, "m2 s-1": 1e-3}
+
+
+def limits(name: str, units: str) -> tuple[float, float, float]:
+    """The lowest and highest value of an input, and how far packing or a sensor may overshoot them."""
+    known = KNOWN.get(name)
+    if known is None or parse(known.units) != parse(units):
+        return -math.inf, math.inf, 0.0
+    return known.lowest, known.highest, _NOISE.get(known.units, 0.0)

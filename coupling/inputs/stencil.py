@@ -19,7 +19,7 @@ _OFFSETS = np.array(
 
 
 class Stencil:
-    """Takes a block of a file, its `rows` by its `columns`, to the points at fractional `row` and `column`."""
+    """Takes a block of a file, `rows` by `columns`, to the points at fractional `row` and `column`."""
 
     def __init__(self, row: Floats, column: Floats, shape: tuple[int, ...], periodic: bool = False) -> None:
         corner_rows, corner_columns, self._weights = _corners(row, column, shape, periodic)
@@ -33,7 +33,7 @@ class Stencil:
 
     @classmethod
     def towards(cls, lon: Floats, lat: Floats, grid: FileGrid, wet: Flags, reach: float) -> "Stencil":
-        """The stencil for these points. One amid the file's land takes the nearest `wet` point within reach."""
+        """The stencil for these points. One amid land takes the nearest `wet` point within `reach` (m)."""
         row, column = grid.locate(lon, lat)
         rows, columns, weights = _corners(row, column, grid.shape, grid.periodic)
         dry = ~(wet[rows, columns] & (weights > 0)).any(axis=0)
@@ -43,7 +43,7 @@ class Stencil:
                 worst = distance.argmax()
                 raise InputError(
                     f"Its nearest value to {position(lon[dry][worst], lat[dry][worst])} is "
-                    f"{distance[worst] / 1e3:.0f} km away. Raise `reach`, or give a value for gaps with `fill`."
+                    f"{distance[worst] / 1e3:.0f} km away. Raise `reach`, or give gaps a value with `fill`."
                 )
         return cls(row, column, grid.shape, grid.periodic)
 
@@ -57,7 +57,7 @@ class Stencil:
             known = np.isfinite(values)
             total += np.where(known, values, 0.0) * share
             weight += known * share
-        result = np.divide(total, weight, out=np.full(total.shape, np.nan), where=weight > 0)
+        result: Floats = np.divide(total, weight, out=np.full(total.shape, np.nan), where=weight > 0)
         holes = np.nonzero(weight == 0)
         for neighbour in self._ring:
             if not holes[0].size:

@@ -1,6 +1,7 @@
 """A text table as named columns: its title, header and units set apart, GOTM's profile blocks unrolled."""
 
 import re
+import unicodedata
 from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
@@ -81,12 +82,19 @@ def read_table(path: Path) -> Table:
         match = _BRACKETED.fullmatch(header)
         name, stated = (match[1], match[2] or match[3]) if match else (header, None)
         cells = [row.cells[index] if index < len(row.cells) else "" for row in data]
-        columns.append(Column(index + 1, header, name, units.strip("()[]") or stated, cells, lines))
+        columns.append(Column(index + 1, header, name, _agreed(stated, units.strip("()[]")), cells, lines))
     return Table(path, columns, separator)
 
 
+def _agreed(in_header: str | None, in_row: str) -> str | None:
+    """The units of a column; none if its header and the row below contradict each other."""
+    if in_header is None or in_row in ("", "-", in_header):
+        return in_header or in_row or None
+    return None
+
+
 def _key(name: str) -> str:
-    return re.sub(r"[\s_-]+", "_", name.strip().lower())
+    return re.sub(r"[\s_-]+", "_", unicodedata.normalize("NFKC", name).strip().lower())
 
 
 def _filled(cells: list[str]) -> list[str]:
@@ -129,7 +137,8 @@ def _data_rows(rows: list[Row], separator: str | None) -> tuple[list[Row], int]:
     valued = [row for row in rows if any(map(is_value, row.cells))]
     if not valued:
         raise InputError("It holds no rows of numbers.")
-    sample = valued[len(valued) // 2 :][:200]
+    mostly = [row for row in valued[-1000:] if 2 * sum(map(is_value, row.cells)) >= len(_filled(row.cells))]
+    sample = mostly or valued[-1000:]
     width = Counter(len(row.cells) for row in sample).most_common(1)[0][0]
     usual = [row.cells for row in sample if len(row.cells) == width]
     numeric = [
@@ -151,26 +160,33 @@ def _data_rows(rows: list[Row], separator: str | None) -> tuple[list[Row], int]:
     above = [row.cells for row in rows[:start]]
     data = [row for row in rows[start:] if row.cells not in above]  # joined files repeat their header
     if separator is not None:
-        # Rows may stop short of the header, where their last cells are empty.
-        header = [len(_filled(cells)) for cells in above[-1:] if len(_filled(cells)) > 1]
-        widest = max(len(_filled(row.cells)) for row in data)
-        width = max(header) if header and widest <= max(header) else min(width, widest)
-        if header and widest > max(header) and any(above[-1]) and separator == ",":
-            width = max(header)
-        data = [
-            row._replace(cells=(_filled(row.cells) + [""] * width)[: max(width, len(_filled(row.cells)))])
-            for row in data
-        ]
+        width = _delimited_width(data, above, width, separator)
+        data = [row._replace(cells=_padded(row.cells, width)) for row in data]
     for row in data:
         _check_width(row, width)
     return data, width
 
 
+def _delimited_width(data: list[Row], above: list[list[str]], usual: int, separator: str) -> int:
+    """The number of columns, where rows may stop short of the header or be padded beyond it."""
+    header = max((len(_filled(cells)) for cells in above[-2:]), default=0)
+    widest = max(len(_filled(row.cells)) for row in data)
+    # More cells than names, between commas, is what decimal commas look like.
+    if header > 1 and (widest <= header or separator == ","):
+        return header
+    return min(usual, widest)
+
+
+def _padded(cells: list[str], width: int) -> list[str]:
+    filled = _filled(cells)
+    return filled + [""] * (width - len(filled))
+
+
 def _check_width(row: Row, width: int) -> None:
     if len(row.cells) != width:
         raise InputError(
-            f"Line {row.line} has {len(row.cells)} cells, not {width}: {' | '.join(row.cells)[:80]!r}. Mark a note "
-            "with #, write NaN for a missing value, and keep decimal commas apart from separators."
+            f"Line {row.line} has {len(row.cells)} cells, not {width}: {' | '.join(row.cells)[:80]!r}. "
+            "Mark a note with #, write NaN for a missing value, and put a decimal comma in quotes."
         )
 
 
@@ -187,18 +203,19 @@ def _headers(above: list[Row], width: int, separator: str | None) -> list[tuple[
 
 
 def _as_header(cells: list[str], width: int, separator: str | None) -> list[str] | None:
-    cells = _filled(cells)
-    if separator is None:
-        joined: list[str] = []
-        for cell in cells:
-            is_units = joined and cell.startswith(("(", "[")) and not joined[-1].endswith((")", "]"))
-            joined[-1:] = [f"{joined[-1]} {cell}"] if is_units else [*joined[-1:], cell]
-        cells = joined
-        if len(cells) == width + 1 and re.match(r"(?i)time|hh|hour|utc", cells[1]):
-            cells = [cells[0], *cells[2:]]  # the date and the time are one cell in the rows
     if all(re.fullmatch(r"[-=_: ]*", cell) for cell in cells):
         return None
-    return cells if len(cells) == width else None
+    if separator is not None:
+        return _padded(cells, width) if min(2, width) <= len(_filled(cells)) <= width else None
+    joined: list[str] = []
+    for cell in cells:
+        if joined and cell.startswith(("(", "[")) and not joined[-1].endswith((")", "]")):
+            joined[-1] += f" {cell}"
+        else:
+            joined.append(cell)
+    if len(joined) == width + 1 and re.match(r"(?i)time|hh|hour|utc", joined[1]):
+        del joined[1]  # the date and the time are one cell in the rows
+    return joined if len(joined) == width else None
 
 
 def _is_units_row(cells: list[str]) -> bool:

@@ -3,6 +3,7 @@
 import codecs
 import csv
 import re
+import unicodedata
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,7 +16,10 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_INVISIBLE = str.maketrans({"\ufeff": "", "\u200b": "", "\x1a": "", "\xa0": " ", "\u202f": " ", "−": "-"})
+_PLAIN = str.maketrans({"\ufeff": "", "\u200b": "", "\x1a": "", "−": "-"})
+# Numbers are the same in every code page, and so are the ° and µ of the Western ones.
+_WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)}
+_QUOTED = re.compile(r'(?<![^,;\t\r\n])"(?:[^"]|""){0,1000}"(?![^,;\t\r\n])')
 _COMMENT = re.compile(r"\s*\"?(?:#(?!N/A)|!|%|//)+")
 _LEADS_WITH_A_VALUE = re.compile(rf"[\s\"',;|]*(?:[-+]?\.?\d|{DATE.pattern})", re.IGNORECASE)
 _WORD = re.compile(rf"\"[^\"]*\"|{DATE.pattern}(?!\S)|(?:\([^()]*\)|\[[^][]*\]|\S)+", re.IGNORECASE)
@@ -32,9 +36,7 @@ class Row(NamedTuple):
 
 def read_rows(path: Path) -> tuple[list[Row], str | None]:
     """The rows that are not empty, and their separator; None for white space."""
-    lines = [
-        (number, line) for number, line in enumerate(re.split(r"\r*\n|\r", _decode(path)), 1) if line.strip()
-    ]
+    lines = [(number, line) for number, line in enumerate(_lines(_decode(path)), 1) if line.strip()]
     separator = _separator([line for _, line in lines if not _COMMENT.match(line)])
     rows = []
     for number, line in lines:
@@ -53,14 +55,18 @@ def _decode(path: Path) -> str:
     encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8")
     if encoding == "utf-8" and content.count(0) > len(content) / 3:
         encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
-    try:
-        text = content.decode(encoding)
-    except UnicodeDecodeError:
-        # Numbers are the same in every code page, and so are the ° and µ of the Western ones.
-        text = content.decode("cp1252", errors="replace")
+    errors = "surrogateescape" if encoding == "utf-8" else "replace"
+    text = content.decode(encoding, errors).translate(_WESTERN)
     if "\0" in text:
-        raise InputError(f"{path} is neither NetCDF nor text. Unpack it, or save a spreadsheet as CSV.")
-    return text.translate(_INVISIBLE)
+        raise InputError("It is neither NetCDF nor text. Unpack it, or save a spreadsheet as CSV.")
+    # Wide digits, hard spaces and superscripts become their plain forms.
+    return unicodedata.normalize("NFKC", text).translate(_PLAIN)
+
+
+def _lines(text: str) -> list[str]:
+    """The lines. One that a quoted cell runs on from is joined up, and empty ones keep the count."""
+    text = _QUOTED.sub(lambda cell: cell[0].replace("\n", "\0"), re.sub(r"\r*\n|\r", "\n", text))
+    return [each for line in text.split("\n") for each in (line.replace("\0", " "), *[""] * line.count("\0"))]
 
 
 def _separator(lines: list[str]) -> str | None:

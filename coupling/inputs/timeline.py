@@ -32,6 +32,9 @@ class Timeline:
         times = stamps.times
         if stamps.bounds is not None and stamps.means and interpolation == "linear":
             times = stamps.bounds.mean(axis=1)
+        if (repeated := times[1:][np.diff(times) <= 0]).size:
+            when = calendars.spell(repeated[0], stamps.calendar)
+            raise InputError(f"There are two records for {when}. Keep one, or choose one with `record`.")
         self._origin, self._count = float(times[0]), len(times)
         self._times = times - self._origin
         self._covered = self._coverage(stamps)
@@ -44,7 +47,7 @@ class Timeline:
         self._midnight = lru_cache(maxsize=2)(self._look_up_day)
 
     def locate(self, seconds: Any) -> tuple[Any, Any, Any]:
-        """For one time or an array of them: the record before, the one after, and the weight of the latter."""
+        """For a time or an array of them: the record before, the one after, and the latter's weight."""
         time, times = self._own_time(seconds), self._times
         if self._interpolation == "backward":
             record = np.minimum(times.searchsorted(time), len(times) - 1) % self._count

@@ -51,7 +51,7 @@ class Variable:
         columns: Selection = None,
         level: int | None = None,
     ) -> Floats:
-        """One record as (z, y, x), or a slice of them as (t, z, y, x), in the file's units; NaN if missing."""
+        """A record as (z, y, x), or a slice of them as (t, z, y, x), in the file's units; NaN if missing."""
         places = self._places[records] if isinstance(records, slice) else [self._places[records]]
         top_down = np.arange(self._size("Z"))[:: -1 if self._bottom_first else 1]
         chosen = {"Z": top_down if level is None else top_down[[level]], "Y": rows, "X": columns}
@@ -216,8 +216,8 @@ class Variable:
         index = self.spec.select.get(dimension, 0 if size == 1 else None)
         if index is None or not 0 <= index < size:
             raise InputError(
-                f"{stored.name!r} has a dimension {dimension!r} that is not one of the time, depth, y and x of "
-                f"{self}. Choose an index from 0 to {size - 1} with `select: {{{dimension}: 0}}`, "
+                f"The dimension {dimension!r} of {stored.name!r} is not its time, depth, y or x. "
+                f"Choose an index from 0 to {size - 1} with `select: {{{dimension}: 0}}`, "
                 "or name its coordinate with `time` or `depth`."
             )
         return np.array([index])

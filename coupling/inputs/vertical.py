@@ -45,8 +45,8 @@ def extent(depths: Floats) -> tuple[Floats, Floats]:
 def warn_of_extension(origin: str, depths: Floats) -> None:
     """Say that a profile is stretched over depths that it knows nothing of."""
     warnings.warn(
-        f"{origin} has levels only from {np.nanmin(depths):g} to {np.nanmax(depths):g} m, so its outermost values "
-        "fill the rest of the column. Set `beyond: hold` to accept that, or `beyond` to a number.",
+        f"{origin} has levels only from {np.nanmin(depths):g} to {np.nanmax(depths):g} m, so its outermost "
+        "values fill the rest of the column. Set `beyond: hold` to accept that, or `beyond` to a number.",
         BgcWarning,
         stacklevel=2,
     )

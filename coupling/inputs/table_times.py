@@ -1,0 +1,136 @@
+"""The time of each row of a table: from dates, from their parts, or from numbers with units."""
+
+import re
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from bgc_component.errors import BgcWarning, InputError
+from coupling.inputs import calendars, cells
+from coupling.inputs.arrays import Floats
+from coupling.inputs.dates import TIME_OF_DAY, Date, date_order, parse_date
+from coupling.inputs.records import Stamps, mid_months
+from coupling.inputs.roles import Roles
+from coupling.inputs.specs import FileSpec
+from coupling.inputs.table import Column
+
+_TIME = r"t|time.*|days?|hours?|seconds?|decy|doy|(sample_|obs_|iso_?)?date.*|yyyymmdd"
+_YEAR, _MONTH, _HOUR = r"year|yr|yyyy", r"month|mon|mo|mm", r"hour|hr|hh"
+# What stands in for an absent part; a month without a day is its middle.
+_PARTS = {_YEAR: 0, _MONTH: 0, r"day|dd|dy": 15, _HOUR: 0, r"minute|min|mn": 0, r"second|sec|ss": 0}
+_COMPACT_DATE = r"(1[6-9]|2[0-3])\d\d(0[1-9]|1[0-2])[0-3]\d( ?\d\d:\d\d.*)?"
+_ZONE = r"(?i:local)|\b[A-Z]{1,2}[ESD]T\b|(UTC|GMT) ?[-+]0?[1-9]"
+
+
+def row_times(roles: Roles, spec: FileSpec) -> Stamps | None:
+    """The instant of each row in the table's order, NaN where a row has none; None if no column is a time."""
+    calendar = spec.calendar or "standard"
+    if spec.time is not None:
+        column = roles.named(spec.time)
+    elif dated := [each for each in roles.free() if _holds_dates(each)]:
+        column = roles.take(dated[0])
+    elif roles.table.like(_YEAR) and roles.table.like(_MONTH):
+        return Stamps(_from_parts(roles, calendar), calendar)
+    elif found := roles.like(_MONTH) or roles.like(_TIME):
+        column = found
+    elif spec.time_units and roles.free():
+        column = roles.take(roles.free()[0])
+    else:
+        return None
+    units = spec.time_units or column.units or ""
+    if " since " not in units and _holds_dates(column):
+        return Stamps(_from_dates(column, roles, spec, calendar), calendar)
+    numbers = roles.numbers(column)
+    known = np.isfinite(numbers)
+    if " since " not in units and re.fullmatch(_MONTH, column.key):
+        months, which = np.unique(numbers[known], return_inverse=True)
+        stamps = mid_months(months)
+        numbers[known] = stamps.times[which]
+        return Stamps(numbers, stamps.calendar, cycle=True)
+    numbers[known] = calendars.decode(numbers[known], units, calendar)
+    return Stamps(numbers, calendar)
+
+
+@contextmanager
+def _on_line(line: int) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"Line {line}: {error}") from None
+
+
+def _holds_dates(column: Column) -> bool:
+    filled = [cell for cell in column.cells[:50] if not cells.is_blank(cell)]
+    may_be_compact = column.number == 1 or re.fullmatch(_TIME, column.key)
+    dates = sum(
+        cells.is_date(cell) or bool(may_be_compact and re.fullmatch(_COMPACT_DATE, cell)) for cell in filled
+    )
+    return 2 * dates > len(filled)
+
+
+def _from_dates(column: Column, roles: Roles, spec: FileSpec, calendar: str) -> Floats:
+    order, texts = spec.date_order or date_order(column.cells), column.cells
+    if not any(":" in text for text in texts) and (clock := _times_of_day(roles)):
+        texts = [f"{day} {time}" if day and time else day for day, time in zip(texts, clock, strict=True)]
+    if re.search(_ZONE, column.header) and not re.search(r":\d\d ?[-+]\d", texts[0]):
+        warnings.warn(
+            f"The times {column.header!r} in {roles.table.path} are read as UTC. "
+            "Write their offset after each, as in 12:00+01:00.",
+            BgcWarning,
+            stacklevel=2,
+        )
+    instants: dict[str, float] = {}
+    for text, line in zip(texts, column.lines, strict=True):
+        if text not in instants:
+            with _on_line(line):
+                instants[text] = (
+                    np.nan if cells.is_blank(text) else calendars.instant(parse_date(text, order), calendar)
+                )
+    return np.array([instants[text] for text in texts])
+
+
+def _times_of_day(roles: Roles) -> list[str] | None:
+    """The times that a column of their own adds to bare dates, as hh:mm."""
+    for each in roles.free():
+        if any(TIME_OF_DAY.fullmatch(cell) for cell in each.cells[:50]):
+            return roles.take(each).cells
+    column = roles.like(rf"time|time_?(utc|gmt)|hhmm|{_HOUR}")
+    if column is None:
+        return None
+    numbers = cells.without_codes(roles.numbers(column), column.lines, [-9.0, -99.0, -999.0, -9999.0])
+    latest = np.nanmax(numbers, initial=0)
+    if re.fullmatch(_HOUR, column.key) and latest <= 24:
+        seconds = np.round(3600 * numbers)
+    elif (numbers % 1 > 0).any() or 0 < latest <= 24:
+        raise InputError(
+            f"The times in {column} may be hours or hhmm. Call the column 'hour', or write hh:mm."
+        )
+    else:
+        return ["" if np.isnan(each) else f"{each // 100:.0f}:{each % 100:02.0f}" for each in numbers]
+    return [
+        "" if np.isnan(each) else f"{each // 3600:.0f}:{each // 60 % 60:02.0f}:{each % 60:02.0f}"
+        for each in seconds
+    ]
+
+
+def _from_parts(roles: Roles, calendar: str) -> Floats:
+    lines = roles.table.columns[0].lines
+    parts = np.array(
+        [
+            roles.numbers(column) if (column := roles.like(pattern)) else np.full(len(lines), usual)
+            for pattern, usual in _PARTS.items()
+        ]
+    )
+    instants = np.full(len(lines), np.nan)
+    for index in np.flatnonzero(np.isfinite(parts).all(axis=0)).tolist():
+        year, month, day, hour, minute, second = parts[:, index]
+        with _on_line(lines[index]):
+            if year < 100 and calendar == "standard":
+                raise InputError(f"The year {year:g} is ambiguous. Write all four digits, or set `calendar`.")
+            if not (0 <= hour <= 24 and 0 <= minute < 60):
+                raise InputError(f"There is no time of day {hour:g}:{minute:02g}.")
+            seconds = calendars.DAY * (day % 1) + 3600 * hour + 60 * minute + second
+            instants[index] = calendars.instant(Date(int(year), int(month), int(day), seconds), calendar)
+    return instants
