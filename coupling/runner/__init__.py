@@ -1,0 +1,1 @@
+"""Case files, the run loop, output and restarts, and the `bgc` command."""

@@ -1,0 +1,79 @@
+"""Writing NetCDF files so that a crash or a full disk leaves the earlier ones whole."""
+
+import os
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import netCDF4
+
+from bgc_component.errors import BgcError, InputError
+
+NEARLY_FULL = 1 << 20  # bytes
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[None]:
+    """Turn the failure of a write into an error that says what to do."""
+    try:
+        yield
+    except BgcError:
+        raise
+    except (OSError, RuntimeError) as error:
+        reason = getattr(error, "strerror", None) or str(error)
+        with suppress(OSError):
+            if shutil.disk_usage(path.parent).free < NEARLY_FULL:  # HDF5 does not tell why it failed
+                reason = "the disk is full"
+        raise InputError(
+            f"Cannot write {path}: {reason}. Check the free space and your quota there. Earlier records and "
+            "the last restart file are whole; continue from it with --restart."
+        ) from None
+
+
+@contextmanager
+def replacing(path: Path, file_format: str) -> Iterator[netCDF4.Dataset]:
+    """A new dataset, which takes the place of `path` in one step once it is on the disk."""
+    path = path.resolve()
+    draft = path.with_name(f".{path.name}.partial")
+    try:
+        with writing(path):
+            dataset = netCDF4.Dataset(draft, "w", format=file_format)  # type: ignore[arg-type]
+            try:
+                dataset.set_fill_off()
+                yield dataset
+                dataset.sync()
+            finally:
+                close_quietly(dataset)
+            force_to_disk(draft)
+            draft.replace(path)
+            force_to_disk(path.parent)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def close_quietly(dataset: netCDF4.Dataset) -> None:
+    """Close a dataset whose errors `sync` has already told."""
+    # After a failed close(), netCDF4 closes the freed handle again when it is collected, and crashes.
+    dataset._close(False)
+
+
+def force_to_disk(path: Path) -> None:
+    """Wait until a file, or a folder's list of names, would survive a power cut."""
+    handle = os.open(path, os.O_RDONLY)
+    try:
+        with suppress(*([OSError] if path.is_dir() else [])):  # some file systems cannot, for a folder
+            os.fsync(handle)
+    finally:
+        os.close(handle)
+
+
+def check_writable(path: Path) -> None:
+    """Refuse, before a run spends any time, a path at which it could not put a file."""
+    folder = path.resolve().parent
+    if path.exists() and not path.is_file():
+        raise InputError(f"{path} is not an ordinary file. Name a file, like {path / 'run.nc'}.")
+    if not folder.is_dir():
+        raise InputError(f"Cannot write {path}: the folder {folder} does not exist. Create it first.")
+    if not os.access(folder, os.W_OK | os.X_OK):
+        raise InputError(f"Cannot write {path}: the folder {folder} is read-only. Choose another.")

@@ -1,0 +1,99 @@
+"""The inputs that a case's model needs, from the case, the host or the host's file."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bgc_component.language.standard_inputs import STANDARD_INPUTS
+from coupling.hosts import Host
+from coupling.inputs import Inputs, Source
+from coupling.runner.case import Case
+from coupling.runner.validation import noting
+
+_SHORTWAVE_TO_PAR = ("par_fraction", "ice_fraction")
+
+
+class Forcing:
+    """Sources by name, sampled into the keyword arguments that the coupler takes."""
+
+    def __init__(self, sources: Mapping[str, Source]) -> None:
+        self.sources = dict(sources)
+
+    def at(self, seconds: float) -> dict[str, Any]:
+        """The inputs at one time. Each call refills the same arrays."""
+        return self._keywords(lambda source: source.at(seconds))
+
+    def over(self, times: NDArray[np.float64]) -> dict[str, Any]:
+        """The inputs at many times, along a new first axis."""
+        return self._keywords(lambda source: source.over(times))
+
+    def _keywords(self, sample: Callable[[Source], Any]) -> dict[str, Any]:
+        values = {name: sample(source) for name, source in self.sources.items()}
+        own = {name: values.pop(name) for name in self.sources if name not in STANDARD_INPUTS}
+        return values | {"inputs": own} if own else values
+
+
+def open_forcing(case: Case, host: Host, inputs: Inputs) -> Forcing:
+    """Open what the model uses. Whatever is wrong or lacking is noted in the case's document."""
+    finder = _Finder(case, host, inputs)
+    required = case.model.required_inputs()
+    has_par = "par" in finder.listed
+    if has_par:
+        finder.find("par")
+    wants_light = "surface_par" in required or "par" in case.diagnostics
+    if "surface_par" in case.model.inputs or (wants_light and not has_par):
+        finder.find_light()
+    for name in case.model.inputs:
+        if name not in ("depth", "par", "surface_par") and not finder.find(name) and name in required:
+            finder.lacks(name)
+    return Forcing(finder.sources)
+
+
+class _Finder:
+    def __init__(self, case: Case, host: Host, inputs: Inputs) -> None:
+        self._case, self._host, self._inputs = case, host, inputs
+        self._declared = STANDARD_INPUTS | case.model.inputs
+        self.listed = case.listed_inputs
+        self.sources: dict[str, Source] = {}
+
+    def find(self, name: str) -> bool:
+        """Whether there is such an input, be it a faulty one."""
+        declared, spec = self._declared[name], self._case.inputs.get(name)
+        if name in self.listed and spec is None:
+            return True
+        with noting(self._case.document, "inputs", name):
+            source = None if spec else self._host.own_source(name, declared.units)
+            source = source or self._inputs.open(
+                name, spec, declared.units, at="surface" if declared.surface else "centre"
+            )
+            if source is None:
+                return False
+            self.sources[name] = source
+        return True
+
+    def find_light(self) -> None:
+        """Surface PAR or else shortwave, by preference whichever the case itself speaks of."""
+        with_shortwave = [name for name in ("shortwave", *_SHORTWAVE_TO_PAR) if name in self.listed]
+        for name in with_shortwave if "surface_par" in self.listed else []:
+            self._case.document.complain(
+                ("inputs", name), "This is for light given as `shortwave`, but `surface_par` is given too."
+            )
+        if (not with_shortwave or "surface_par" in self.listed) and self.find("surface_par"):
+            return
+        if not self.find("shortwave"):
+            self.lacks("shortwave" if with_shortwave else "surface_par")
+        for name in _SHORTWAVE_TO_PAR:
+            self.find(name)
+
+    def lacks(self, name: str) -> None:
+        declared = self._declared[name]
+        units = "" if declared.units in ("1", "1e-3") else f" {declared.units}"
+        other = " Or give `shortwave`, in W m-2." * (name == "surface_par")
+        self._case.document.complain(
+            ("inputs", name),
+            f"The model needs this input ({declared.description or name}, in {declared.units}) and the host "
+            f"has none. Add it under `inputs:` as `{name}: NUMBER{units}`, as a sine, or as "
+            f"`{name}: {{file: FILE, variable: NAME}}`.{other}",
+        )

@@ -1,0 +1,127 @@
+"""How ranks agree: on what the writer found, on a signal to stop, and on who reports a failure."""
+
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import numpy as np
+
+from bgc_component.errors import BgcError
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Comm, Request
+
+T = TypeVar("T")
+
+STOP_SIGNALS = (signal.SIGTERM, signal.SIGUSR1)
+PATIENCE = 2.0  # s that a failed rank waits to learn whether the others have failed too
+
+
+def is_writer(comm: "Comm | None") -> bool:
+    """Whether this is the one rank that prints and writes files."""
+    return comm is None or comm.rank == 0
+
+
+def on_writer(comm: "Comm | None", action: Callable[[], T]) -> T:
+    """Do something on the writer only. Every rank gets its result, or raises its error. Collective."""
+    if comm is None:
+        return action()
+    outcome: Any = None
+    if comm.rank == 0:
+        try:
+            outcome = action()
+        except BgcError as error:
+            outcome = error
+    result: T = comm.bcast(outcome)
+    if isinstance(result, BgcError):
+        raise result
+    return result
+
+
+class StopRequest:
+    """Whether a batch system has asked the job to end."""
+
+    def __init__(self) -> None:
+        self._received = 0
+        self._votes = np.zeros((2, 1), np.int32)  # this rank's signal, and the largest of all
+        self._ballot: Request | None = None
+
+    @contextmanager
+    def listening(self) -> Iterator["StopRequest"]:
+        """Note SIGTERM and SIGUSR1 instead of dying of them."""
+        allowed = STOP_SIGNALS if threading.current_thread() is threading.main_thread() else ()
+        previous = {number: signal.signal(number, self._note) for number in allowed}
+        try:
+            yield self
+        finally:
+            for number, handler in previous.items():
+                signal.signal(number, handler)
+
+    def poll(self, comm: "Comm | None") -> signal.Signals | None:
+        """The signal that any rank has received, the same on all. Collective.
+
+        Each call reads the reduction that the last one started, so its latency hides behind a whole step.
+        """
+        agreed = self._received if comm is None else self.finish()
+        if agreed:
+            return signal.Signals(agreed)
+        if comm is not None:
+            from mpi4py import MPI
+
+            self._votes[0] = self._received
+            self._ballot = comm.Iallreduce(self._votes[0], self._votes[1], MPI.MAX)
+        return None
+
+    def finish(self) -> int:
+        """Complete the reduction that is under way, as MPI demands before it ends."""
+        if self._ballot is not None:
+            self._ballot.Wait()
+            self._ballot = None
+        return int(self._votes[1, 0])
+
+    def _note(self, number: int, _frame: object) -> None:
+        self._received = number
+
+
+class Alarm:
+    """Ends all ranks with one message, whether one of them fails, some or all."""
+
+    def __init__(self, comm: "Comm | None") -> None:
+        # A communicator of its own, as the others may be stuck in any call on theirs.
+        self._comm = None if comm is None else comm.Dup()
+
+    def sound(self, message: str, status: int) -> int:
+        """Print the message unless a lower rank has one. Returns `status` only if all ranks can exit."""
+        comm = self._comm
+        if comm is None or _within(PATIENCE, comm.Ibarrier().Test):
+            if is_writer(comm):
+                print(message, file=sys.stderr, flush=True)
+            return status
+        if _is_lowest_caller(comm):
+            print(message, file=sys.stderr, flush=True)
+            time.sleep(0.2)  # for the launcher to pass the text on before it kills us
+        else:
+            time.sleep(30 * PATIENCE)  # the lowest rank's abort comes first
+        return comm.Abort(status)
+
+
+def _is_lowest_caller(comm: "Comm") -> bool:
+    """An election among an unknown subset of ranks. Low ranks speak first, so that few need to."""
+    if _within(PATIENCE * comm.rank / comm.size, comm.iprobe):
+        return False
+    for higher in range(comm.rank + 1, comm.size):
+        comm.isend(None, higher)
+    return comm.rank == 0 or not _within(PATIENCE / 4, comm.iprobe)
+
+
+def _within(seconds: float, has_happened: Callable[[], bool]) -> bool:
+    deadline = time.monotonic() + seconds
+    while not has_happened():
+        if time.monotonic() > deadline:
+            return False
+        time.sleep(0.002)
+    return True

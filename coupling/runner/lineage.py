@@ -1,0 +1,102 @@
+"""Which files are a run's own, and which it must leave alone."""
+
+import hashlib
+import json
+from dataclasses import dataclass
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+import netCDF4
+
+from bgc_component.errors import InputError
+from coupling.runner.case import Case
+from coupling.runner.files import check_writable, writing
+
+# These decide where a run ends and what it is called, but none of its values.
+_INCIDENTAL = {"time": ("stop", "duration"), "output": ("path",), "coupling": ("bgc_ranks",)}
+
+
+@dataclass(frozen=True)
+class Lineage:
+    """Digests of a run's present settings, and of all that it has had, with the times of the changes."""
+
+    settings_digest: str
+    run_id: str
+
+    @classmethod
+    def begin(cls, resolved: dict[str, Any]) -> "Lineage":
+        """That of a run from its start."""
+        settings = {
+            key: value for key, value in resolved.items() if key not in ("title", "restart", "observations")
+        }
+        for section, keys in _INCIDENTAL.items():
+            settings[section] = {key: value for key, value in settings[section].items() if key not in keys}
+        return cls(_digest(settings), _digest(settings))
+
+    def continued(self, resolved: dict[str, Any], time: float) -> "Lineage":
+        """That of this run, going on from `time` with the given case."""
+        settings = Lineage.begin(resolved).settings_digest
+        return (
+            self
+            if settings == self.settings_digest
+            else Lineage(settings, _digest([self.run_id, time, settings]))
+        )
+
+
+def check_destinations(case: Case, restart: Path | None, overwrite: bool) -> None:
+    """Refuse at once to write where that is impossible, or where it would destroy something."""
+    output, restarts = case.output_path, case.restart_path
+    for path in (output, restarts):
+        check_writable(path)
+        if path.resolve() in [other.resolve() for other in case.files_read()]:
+            raise InputError(f"The case reads {path}, so it cannot write there too. Name another file.")
+    if output.resolve() in [path.resolve() for path in (restarts, restart) if path]:
+        raise InputError(
+            f"{output} cannot be both the output and a restart file. Name another with --output."
+        )
+    if output.exists() and restart is None and not overwrite:
+        raise _exists(output)
+
+
+def is_continued(path: Path, run_id: str, time: float, overwrite: bool) -> bool:
+    """Whether a run restarted at `time` adds to the file at `path`. If not, it may put a new one there."""
+    if not path.exists():
+        return False
+    owner, first = _identify(path)
+    if owner == run_id and (first is None or first <= time):
+        return first is not None
+    if first is not None and first < time:
+        raise InputError(
+            f"{path} holds records from before the restart, but of another run or with other settings. "
+            "Continuing never replaces earlier output: name a new file with --output."
+        )
+    if not overwrite:
+        raise _exists(path)
+    return False
+
+
+def move_aside(path: Path) -> Path | None:
+    """Give a file that is in the way the first free name of the form NAME.1.nc."""
+    if not path.exists():
+        return None
+    names = (path.with_name(f"{path.stem}.{number}{path.suffix}") for number in count(1))
+    with writing(path):
+        return path.rename(next(name for name in names if not name.exists()))
+
+
+def _identify(path: Path) -> tuple[str | None, float | None]:
+    """The run that an output file belongs to, and the time of its first record."""
+    try:
+        with netCDF4.Dataset(path.absolute()) as dataset:
+            return dataset.run_id, float(dataset["time"][0]) if len(dataset["time"]) else None
+    except (OSError, AttributeError, IndexError):
+        return None, None
+
+
+def _exists(path: Path) -> InputError:
+    return InputError(f"{path} exists. Pass --overwrite to replace it, or name another file with --output.")
+
+
+def _digest(settings: object) -> str:
+    return hashlib.sha256(json.dumps(settings, sort_keys=True).encode()).hexdigest()[:16]

@@ -1,0 +1,219 @@
+"""The run loop: steps, with records and restart files between them."""
+
+import sys
+import threading
+from contextlib import closing
+from pathlib import Path
+from time import perf_counter
+from typing import TYPE_CHECKING, Any
+
+from tqdm import tqdm
+
+from bgc_component.errors import InputError
+from coupling.runner import lineage, restart
+from coupling.runner.case import Case
+from coupling.runner.job import StopRequest, is_writer, on_writer
+from coupling.runner.means import Means
+from coupling.runner.metadata import resolved_case
+from coupling.runner.output import Output
+from coupling.runner.simulation import Simulation, build_component, build_simulation
+from coupling.runner.stepping import make_stepper
+from coupling.runner.summary import Summary
+from coupling.runner.validation import noting
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Comm
+
+
+def run_case(
+    case: Case,
+    comm: "Comm | None" = None,
+    *,
+    restart_from: Path | None = None,
+    overwrite: bool = False,
+    progress: bool = False,
+    began: float | None = None,
+    stop: StopRequest | None = None,
+) -> Summary | None:
+    """Run a case to its end or to a signal. Ranks set aside for the biology get no summary. Collective.
+
+    `began` is the `perf_counter` from which set-up counts, and `stop` a listener from before this call.
+    """
+    began, stop = began or perf_counter(), stop or StopRequest()
+    comm = comm if comm is not None and comm.size > 1 else None
+
+    def run(comm: "Comm | None", **ranks: Any) -> Summary:
+        header = _check_files(case, comm, restart_from, overwrite)
+        simulation = build_simulation(case, comm, resume_at=header.time if header else None, **ranks)
+        with closing(simulation), closing(_Run(simulation, overwrite)) as loop:
+            if restart_from and header:
+                loop.resume(restart_from, header)
+            else:
+                loop.begin()
+            simulation.charge("set-up", began)
+            return loop.finish(stop, progress)
+
+    with stop.listening():
+        _check_ranks(case, comm)
+        if case.host.type in ("box", "column"):  # a column never spans ranks
+            return on_writer(comm, lambda: run(None))
+        if not case.coupling.bgc_ranks:
+            return run(comm)
+        from coupling.concurrent import serve, split_ranks
+
+        host_comm, link = split_ranks(comm, case.coupling.bgc_ranks)
+        if host_comm is not None:
+            return run(host_comm, link=link, all_ranks=comm)
+        serve(build_component(case, comm), link)
+        return None
+
+
+def _check_ranks(case: Case, comm: "Comm | None") -> None:
+    aside, ranks = case.coupling.bgc_ranks, 1 if comm is None else comm.size
+    if aside and case.host.type in ("box", "column"):
+        fault = f"A {case.host.type} runs on one rank. Leave this out."
+    elif aside >= ranks:
+        fault = f"This leaves the host no rank. Start the job with `mpiexec -n {aside + 1}` or more."
+    else:
+        return
+    case.document.complain(("coupling", "bgc_ranks"), fault)
+    raise case.document.error()
+
+
+def _check_files(
+    case: Case, comm: "Comm | None", restart_from: Path | None, overwrite: bool
+) -> restart.Header | None:
+    """The header of the restart file, if there is one. A fault of the output waits with the case's others."""
+    with noting(case.document, "output", "path"):
+        on_writer(comm, lambda: lineage.check_destinations(case, restart_from, overwrite))
+    if restart_from is None:
+        return None
+    try:
+        header = on_writer(comm, lambda: restart.read_header(restart_from))
+        restart.check_model(restart_from, header, case.model)
+    except InputError:
+        case.document.raise_mistakes()
+        raise
+    return header
+
+
+class _Run:
+    """A simulation with its files."""
+
+    def __init__(self, simulation: Simulation, overwrite: bool) -> None:
+        self._simulation, self._overwrite = simulation, overwrite
+        self._means = Means(simulation.case.means, simulation.time)
+        self._output = Output(simulation, self._means)
+        self._lineage = lineage.Lineage.begin(resolved_case(simulation))
+        self._owns_restart_path = overwrite
+        self._saved_step: int | None = None
+        self._notes = list(simulation.host.notes)
+
+    def begin(self) -> None:
+        self._output.create(self._lineage.run_id)
+
+    def resume(self, path: Path, header: restart.Header) -> None:
+        run = self._simulation
+        restart.restore(path, header, run, self._means)
+        earlier = lineage.Lineage(header.settings_digest, header.run_id)
+        self._lineage = earlier.continued(resolved_case(run), run.time)
+        self._owns_restart_path |= path.resolve() == run.case.restart_path.resolve()
+        output, run_id = self._output, self._lineage.run_id
+        if on_writer(run.comm, lambda: lineage.is_continued(output.path, run_id, run.time, self._overwrite)):
+            output.resume()
+        else:
+            output.create(run_id)
+
+    def finish(self, stop: StopRequest, progress: bool) -> Summary:
+        run, first = self._simulation, self._simulation.step
+        with _progress_bar(run, progress and is_writer(run.comm)) as bar:
+            cause = self._step_until_stopped(stop, bar)
+        mark = perf_counter()
+        if (cause or run.case.restart) and self._saved_step != run.step:
+            self._save()
+        self._output.flush()
+        run.charge("output", mark)
+        summary = Summary.of(run, self._headline(first, cause), self._closing_notes(cause))
+        if run.case.coupling.splitting == "concurrent":
+            run.coupler.close()
+        return summary
+
+    def close(self) -> None:
+        self._output.close()
+
+    def _step_until_stopped(self, stop: StopRequest, bar: Any) -> str | None:
+        """The name of the signal that ends the run early, if one does."""
+        run, timing = self._simulation, self._simulation.timing
+        stepper = make_stepper(run, self._means)
+        next_record = timing.records.after(run.step)
+        next_restart = timing.restarts.after(run.step) if timing.restarts else timing.steps + 1
+        while run.step < timing.steps:
+            if received := stop.poll(run.comm):
+                return received.name
+            before = run.step
+            stepper.advance(min(next_record, next_restart, timing.steps))
+            mark = perf_counter()
+            if run.step == next_record:
+                self._output.record()
+                next_record = timing.records.after(run.step)
+            if run.step == next_restart and timing.restarts:
+                self._save()
+                next_restart = timing.restarts.after(run.step)
+            self._output.flush(only_if_due=True)
+            run.charge("output", mark)
+            bar.update(run.step - before)
+        stop.finish()
+        return None
+
+    def _save(self) -> None:
+        run, path = self._simulation, self._simulation.case.restart_path
+        self._output.force_to_disk()
+        if not self._owns_restart_path and is_writer(run.comm) and (kept := lineage.move_aside(path)):
+            self._notes.append(f"The earlier {path} is kept as {kept}.")
+        self._owns_restart_path = True
+        restart.write_restart(path, run, self._means, self._lineage)
+        self._saved_step = run.step
+
+    def _headline(self, first: int, cause: str | None) -> str:
+        run, timing = self._simulation, self._simulation.timing
+        ranks, aside = 1 if run.comm is None else run.comm.size, run.case.coupling.bgc_ranks
+        outcome = f"Stopped by {cause}" if cause else "Finished"
+        return (
+            f"{outcome}: {run.case.model.name} in the {run.case.host.type} host, "
+            f"from {timing.date(first)} to {timing.date(run.step)}.\n"
+            f"{_counted(run.step - first, 'step')} of {timing.dt:g} s on {_counted(ranks, 'rank')}"
+            f"{f' and {aside} for the biology' * bool(aside)}, with the {run.component.backend} back end."
+        )
+
+    def _closing_notes(self, cause: str | None) -> list[str]:
+        run, notes = self._simulation, list(self._notes)
+        notes.append(f"Output: {self._output.path}, {_counted(self._output.records, 'record')}.")
+        if self._saved_step is not None:
+            path = run.case.restart_path
+            notes.append(f"Restart: {path}." + f" To go on, run again with --restart {path}" * bool(cause))
+        elif not run.timing.records.includes(run.step):
+            notes.append(
+                "The run ends between two records, so no file has its last state. See `output.every`."
+            )
+        return notes
+
+
+def _counted(number: int, thing: str) -> str:
+    return f"{number} {thing}{'s' * (number != 1)}"
+
+
+def _progress_bar(simulation: Simulation, shown: bool) -> Any:
+    # Under mpiexec no rank can tell a terminal from a log, so there the bar moves a hundred times at most.
+    steps = simulation.timing.steps
+    tqdm.set_lock(threading.RLock())  # tqdm's own lock is a semaphore, which a killed job would leak
+    tqdm.monitor_interval = 0
+    return tqdm(
+        desc=simulation.case.name,
+        initial=simulation.step,
+        total=steps,
+        unit="step",
+        disable=not shown,
+        mininterval=0.25,
+        miniters=1 if sys.stderr.isatty() else max(1, (steps - simulation.step) // 100),
+        ncols=None if sys.stderr.isatty() else 80,
+    )

@@ -1,0 +1,177 @@
+"""A case made ready to step: its component, host, inputs, coupler and initial state."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from math import prod
+from time import perf_counter
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bgc_component import Component, InputError
+from bgc_component.build import choose_backend
+from coupling.coupler import Coupler
+from coupling.hosts import ColumnHost, GyreSettings, OceanHost, StepLimit, open_host
+from coupling.inputs import Inputs, InputSpec
+from coupling.inputs.target import Location
+from coupling.runner.case import Case
+from coupling.runner.document import Document
+from coupling.runner.forcing import Forcing, open_forcing
+from coupling.runner.memory import check_memory
+from coupling.runner.schedule import Timing, plan_time, whole_steps
+from coupling.runner.slabs import Slabs
+from coupling.runner.validation import noting
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Comm
+
+Array = NDArray[np.float64]
+
+
+@dataclass
+class Simulation:
+    """One rank's part of a run, after `step` steps. `seconds` adds up the wall-clock time by activity."""
+
+    case: Case
+    comm: "Comm | None"
+    component: Component
+    host: ColumnHost | OceanHost
+    coupler: Coupler
+    inputs: Inputs
+    forcing: Forcing
+    timing: Timing
+    limit: StepLimit
+    slabs: Slabs
+    state: dict[str, Array]
+    step: int = 0
+    seconds: dict[str, float] = field(default_factory=dict)
+
+    @property
+    def time(self) -> float:
+        """Seconds since the case's start."""
+        return self.step * self.timing.dt
+
+    def snapshot(self, names: Sequence[str]) -> dict[str, Array]:
+        """The present values of tracers, pools and diagnostics. Tracers and pools are not copied."""
+        values = {**self.state, **self.coupler.pools}
+        if diagnostics := [name for name in names if name not in values]:
+            depth, inputs = self.case.output.export_depth, self.forcing.at(self.time)
+            values |= self.coupler.get_diagnostics(self.state, diagnostics, export_depth=depth, **inputs)
+        return {name: values[name] for name in names}
+
+    def measures(self) -> dict[str, Array]:
+        """The thickness (m) of this rank's cells and, in an ocean, their area (m2), by CF standard name."""
+        grid, shape = self.host.grid, self.host.target.wet.shape
+        measures = {"cell_area": np.broadcast_to(grid.area, shape[1:])} if len(shape) > 1 else {}
+        return measures | {"cell_thickness": np.broadcast_to(grid.thickness, shape)}
+
+    def charge(self, activity: str, since: float) -> float:
+        """Book the time from `since` until now, which is returned."""
+        now = perf_counter()
+        self.seconds[activity] = self.seconds.get(activity, 0.0) + now - since
+        return now
+
+    def close(self) -> None:
+        """Let go of the input files."""
+        self.inputs.close()
+        if self.host.dataset is not None:
+            self.host.dataset.close()
+
+
+def build_component(case: Case, comm: "Comm | None" = None) -> Component:
+    """The case's model with its parameters, compiled by one rank if need be. Collective."""
+    return Component(case.model, parameters=case.parameters, backend=case.backend, comm=comm)
+
+
+def build_simulation(
+    case: Case,
+    comm: "Comm | None" = None,
+    *,
+    resume_at: float | None = None,
+    link: Any = None,
+    all_ranks: "Comm | None" = None,
+) -> Simulation:
+    """Open and check all that a case needs, raising its mistakes together. Writes nothing. Collective.
+
+    With `resume_at`, in seconds, the state is left for a restart to fill. With the `link` to ranks set aside
+    for the biology, `comm` holds the host's ranks, and `all_ranks` build the component together.
+    """
+    document = case.document
+    host = _open_host(case, comm)
+    timing = plan_time(case, host.dataset)
+    if timing is None:
+        raise document.error()
+    with _needed(document, "time", "step"):
+        first = whole_steps(resume_at or 0.0, timing.dt, "The restart's time")
+    period = _sampled_period(case, timing, first)
+    inputs = Inputs(host.target, timing.clock, period, case.directory, host.dataset)
+    forcing = open_forcing(case, host, inputs)
+    initial = _initial_fields(case, host, inputs) if resume_at is None else {}
+    limit = _connect_host(case, host, inputs, timing)
+    component = build_component(case, all_ranks or comm)
+    settings = case.coupling.model_dump(exclude={"bgc_ranks"}) | ({} if link is None else {"link": link})
+    with _needed(document, "coupling"):
+        coupler = Coupler(component, host.grid, comm=comm, **settings)
+    state = host.allocate(case.model.tracers)
+    for name, values in initial.items():
+        (state | coupler.pools)[name][...] = values
+    slabs = Slabs(host.domain, np.asarray(host.target.wet, dtype=bool), comm)
+    return Simulation(
+        case, comm, component, host, coupler, inputs, forcing, timing, limit, slabs, state, first
+    )
+
+
+@contextmanager
+def _needed(document: Document, *keys: str) -> Iterator[None]:
+    """A block without which nothing more can be checked. Its error is raised with the mistakes so far."""
+    with noting(document, *keys):
+        yield
+        return
+    raise document.error()
+
+
+def _open_host(case: Case, comm: "Comm | None") -> ColumnHost | OceanHost:
+    with _needed(case.document, "host"):
+        if isinstance(case.host, GyreSettings):
+            check_memory(case, case.host.columns * case.host.rows * case.host.layers, comm)
+        host = open_host(case.host, case.directory, comm=comm, backend=choose_backend(case.backend))
+        check_memory(case, prod(host.domain.shape), comm)
+    return host
+
+
+def _sampled_period(case: Case, timing: Timing, first: int) -> tuple[float, float]:
+    """Steps take their inputs at the middle. Only the diagnostics of a record take them at the ends."""
+    has_snapshots = any(name not in case.means for name in case.diagnostics)
+    start = min(first, timing.steps - 1) + (0.0 if case.diagnostics else 0.5)
+    return start * timing.dt, (timing.steps - (0.0 if has_snapshots else 0.5)) * timing.dt
+
+
+def _initial_fields(case: Case, host: ColumnHost | OceanHost, inputs: Inputs) -> dict[str, Array]:
+    fields = {}
+    for name, declared in {**case.model.tracers, **case.model.pools}.items():
+        spec = case.initial.get(name) or InputSpec(value=declared.initial)
+        with noting(case.document, "initial", name):
+            at: Location = "centre" if name in case.model.tracers else "surface"
+            fields[name] = inputs.initial(name, spec, declared.units, at)
+            # Other models' fields have slightly negative cells, which the fixer repairs. A number is a slip.
+            if spec.value is not None and fields[name].min() < 0:
+                raise InputError("An initial value cannot be negative.")
+    return fields
+
+
+def _connect_host(case: Case, host: ColumnHost | OceanHost, inputs: Inputs, timing: Timing) -> StepLimit:
+    """The last of the checks, after which all mistakes are raised."""
+    document = case.document
+    is_refused = any(name not in case.inputs for name in case.listed_inputs & case.host.inputs.keys())
+    if is_refused:  # the host would only add that it lacks this input
+        raise document.error()
+    with _needed(document, "inputs"):
+        host.connect(inputs, case.inputs, {name: tracer.units for name, tracer in case.model.tracers.items()})
+    with _needed(document, "host"):
+        limit = host.step_limit(*inputs.period)
+    with noting(document, "time", "step"):
+        limit.check(timing.dt)
+    document.raise_mistakes()
+    return limit

@@ -1,0 +1,170 @@
+"""Real processes that are signalled, killed, short of disk, or fail on one rank."""
+
+import os
+import random
+import re
+import signal
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+from pathlib import Path
+
+import netCDF4
+import numpy as np
+import pytest
+
+BIN = Path(sys.executable).parent
+ENDLESS = ["--set", "time.duration=1000 years"]
+AVERAGED = ["output={every: 3 d, means: [P]}", "restart={path: r.nc, every: 2 d}"]
+
+FAULTY_HOST = """
+    import sys
+    import numpy as np
+    from mpi4py import MPI
+    from coupling.hosts.ocean import Ocean
+    from coupling.runner.cli import main
+
+    sound = Ocean.transport
+
+    def transport(self, state, time, dt):
+        sound(self, state, time, dt)
+        if time == 3 * dt and MPI.COMM_WORLD.rank in RANKS:
+            FAULT
+
+    Ocean.transport = transport
+    sys.exit(main(["run", "basin.yaml"]))
+    """
+SMALL_DISK = """
+    import resource, sys
+    from coupling.runner.cli import main
+
+    resource.setrlimit(resource.RLIMIT_FSIZE, (int(sys.argv[1]),) * 2)
+    sys.exit(main(sys.argv[2:]))
+    """
+
+
+def options(settings):
+    return [word for setting in settings for word in ("--set", setting)]
+
+
+@contextmanager
+def running(*arguments, until, ranks=None):
+    """A `bgc run` in the background, from the moment that `until` holds."""
+    launcher = [BIN / "mpiexec", "-n", str(ranks)] if ranks else []
+    pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
+    with subprocess.Popen([*launcher, BIN / "bgc", "run", *arguments], text=True, **pipes) as process:
+        try:
+            while not until():
+                assert process.poll() is None, process.stdout.read()
+                time.sleep(0.01)
+            yield process
+        finally:
+            process.kill()
+
+
+def restart_day(path):
+    with netCDF4.Dataset(path) as dataset:
+        return round(float(re.search(r'"time": ([\d.]+)', dataset.header)[1]) / 86400)
+
+
+@pytest.mark.parametrize(
+    ("case", "ranks", "number"),
+    [("basin", 2, signal.SIGUSR1), ("basin", 2, signal.SIGTERM), ("box", None, signal.SIGTERM)],
+)
+def test_a_signal_ends_the_run_cleanly_with_a_restart_that_continues_it(
+    bgc, assert_same_bits, case, ranks, number
+):
+    with running(f"{case}.yaml", *ENDLESS, until=Path(f"{case}.nc").exists, ranks=ranks) as process:
+        process.send_signal(number)
+        text, _ = process.communicate(timeout=120)
+    assert process.returncode == 0, text
+    assert f"Stopped by {number.name}" in text
+    end = f"time.duration={restart_day(f'{case}_restart.nc') + 2} d"
+    bgc("run", f"{case}.yaml", end, "--restart", f"{case}_restart.nc")
+    bgc("run", f"{case}.yaml", end, "--output", "whole.nc")
+    assert_same_bits(f"{case}.nc", "whole.nc")
+
+
+def test_after_kills_at_random_moments_the_last_restart_continues_to_the_same_bits(bgc, assert_same_bits):
+    generator, day = random.Random(9), 0
+    for kill in range(3):
+        resume = ["--restart", "r.nc"] * (kill > 0)
+        before = Path("r.nc").stat().st_mtime_ns if kill else None
+
+        def has_new_restart(before=before):
+            return Path("r.nc").exists() and Path("r.nc").stat().st_mtime_ns != before
+
+        with running("basin.yaml", *ENDLESS, *options(AVERAGED), *resume, until=has_new_restart):
+            time.sleep(generator.uniform(0, 0.1))
+        assert restart_day("r.nc") > day
+        day = restart_day("r.nc")
+    end = f"time.duration={day + 6} d"
+    bgc("run", "basin.yaml", *AVERAGED, end, "--restart", "r.nc")
+    bgc("run", "basin.yaml", AVERAGED[0], end, "--output", "whole.nc")
+    assert_same_bits("basin.nc", "whole.nc")
+
+
+@pytest.mark.parametrize(
+    ("every", "room", "refused"), [("1 d", 150_000, "basin.nc"), ("1 year", 25_000, "r.nc")]
+)
+def test_a_write_without_room_is_a_clear_error_and_leaves_restart_and_records_whole(
+    bgc, launch, write, assert_same_bits, every, room, refused
+):
+    settings = [f"output.every={every}", "restart={path: r.nc, every: 2 d}"]
+    bgc("run", "basin.yaml", *settings, "time.duration=2 d")
+    settings.append("time.duration=20 d")
+    script = write("small_disk.py", SMALL_DISK)
+    result = launch(
+        "python", script, room, "run", "basin.yaml", *options(settings), "--restart", "r.nc", status=2
+    )
+    assert re.search(rf"bgc: error: Cannot write \S*{refused}: .*free space", result.stderr)
+    assert "Traceback" not in result.stderr
+    assert not list(Path().glob(".*partial"))
+    bgc("run", "basin.yaml", *settings, "--restart", "r.nc")
+    bgc("run", "basin.yaml", *settings, "restart.path=whole_end.nc", "--output", "whole.nc")
+    assert_same_bits("basin.nc", "whole.nc")
+    assert_same_bits("r.nc", "whole_end.nc")
+
+
+def test_a_nan_on_one_rank_stops_all_naming_tracer_cell_and_step(launch, write, read):
+    fault = 'state["Z"][(2, *(part.start + 1 for part in self.domain.interior[1:]))] = np.nan'
+    fault += '; print("cell", *(part.start + 1 for part in self.domain.window[1:]), flush=True)'
+    script = write("faulty.py", FAULTY_HOST.replace("RANKS", "[1]").replace("FAULT", fault))
+    result = launch("python", script, ranks=2, status=2, timeout=120)
+    row, column = re.search(r"cell (\d+) (\d+)", result.stdout).groups()
+    (message,) = re.findall(r"bgc: error: .*", result.stderr)
+    assert re.search(r"\bZ\b", message)
+    assert f"(2, {row}, {column})" in message
+    assert "step 4" in message.lower()
+    output = read("basin.nc")
+    assert len(output["time"]) == 4
+    assert np.isfinite(output["Z"]).all()
+
+
+def test_a_crash_on_some_ranks_ends_the_waiting_one_too_with_one_message(launch, write):
+    script = write("faulty.py", FAULTY_HOST.replace("RANKS", "[1, 2]").replace("FAULT", "1 / 0"))
+    result = launch("python", script, ranks=3, status=None, timeout=120)
+    assert result.returncode != 0
+    assert result.stderr.count("ZeroDivisionError") == 1
+
+
+def test_a_mistake_that_all_ranks_see_is_told_once(launch, write):
+    result = launch("bgc", "run", "basin.yaml", "--set", "output.evry=1d", ranks=2, status=2)
+    assert re.fullmatch(r"bgc: error: .*Did you mean 'every'\?\n", result.stderr)
+
+
+def test_a_box_under_mpiexec_runs_once(launch, write, read):
+    assert launch("bgc", "run", "box.yaml", ranks=2).stdout.count("Finished") == 1
+    assert len(read("box.nc")["time"]) == 11
+
+
+def test_processes_from_the_launcher_of_another_mpi_stop_before_any_output(write):
+    """Open MPI's launcher tells its ranks by these variables, which MPICH does not read."""
+    for rank in (0, 3):
+        launcher = {"OMPI_COMM_WORLD_SIZE": "4", "OMPI_COMM_WORLD_RANK": str(rank)}
+        command = [BIN / "bgc", "run", "basin.yaml"]
+        result = subprocess.run(command, env=os.environ | launcher, capture_output=True, text=True)
+        assert result.returncode == 2
+        assert re.search(r"bgc: error: .*launcher", result.stderr)
+    assert not list(Path().glob("*.nc"))

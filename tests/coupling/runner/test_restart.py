@@ -1,0 +1,140 @@
+"""Restarts: the bits of an unbroken run, and no earlier file destroyed."""
+
+import shutil
+from pathlib import Path
+
+import netCDF4
+import numpy as np
+import pytest
+
+DAY = 86400.0
+AVERAGED = ["output.every=4 d", "output.means=[P, uptake]", "output.diagnostics=[par]", "restart.path=r.nc"]
+FORMAT_1 = Path(__file__).parent / "format_1"
+
+
+def options(settings):
+    return [word for setting in settings for word in ("--set", setting)]
+
+
+def test_ten_steps_on_four_ranks_equal_five_a_restart_within_a_mean_and_five_on_three(
+    launch, write, assert_same_bits
+):
+    run = ["bgc", "run", "basin.yaml", *options([*AVERAGED, "output.every=2 d"])]
+    launch(*run, "--output", "whole.nc", "--set", "restart.path=whole_end.nc", ranks=4)
+    launch(*run, "--set", "time.duration=5 d", ranks=2)
+    launch(*run, "--restart", "r.nc", ranks=3)
+    assert_same_bits("basin.nc", "whole.nc")
+    assert_same_bits("r.nc", "whole_end.nc")
+
+
+@pytest.mark.parametrize(
+    ("case", "settings"),
+    [
+        ("box", AVERAGED),
+        ("column", [*AVERAGED, "coupling={splitting: imex, floor: open}"]),
+        ("column", [*AVERAGED, "coupling.every=3"]),
+        ("basin", [*AVERAGED, "coupling={splitting: lie, every: 2}"]),
+        ("decay", ["model.parameters.w=1", "output={every: 4 d, means: true}", "restart.path=r.nc"]),
+    ],
+)
+def test_a_run_broken_at_random_days_has_the_bits_of_an_unbroken_one(bgc, assert_same_bits, case, settings):
+    run = ["run", f"{case}.yaml", *settings]
+    bgc(*run, "time.duration=8 d", "restart.path=whole_end.nc", "--output", "whole.nc")
+    first, *later = [*sorted(np.random.default_rng(len(case)).choice(range(1, 8), 3, replace=False)), 8]
+    bgc(*run, f"time.duration={first} d")
+    for day in later:
+        bgc(*run, f"time.duration={day} d", "--restart", "r.nc")
+    assert_same_bits(f"{case}.nc", "whole.nc")
+    assert_same_bits("r.nc", "whole_end.nc")
+
+
+def test_a_new_file_begins_with_the_restart_and_keeps_the_schedule_of_the_case(bgc, read):
+    bgc("run", "box.yaml", *AVERAGED, "time.duration=5 d")
+    bgc("run", "box.yaml", *AVERAGED, "--restart", "r.nc", "--output", "rest.nc")
+    bgc("run", "box.yaml", *AVERAGED, "--output", "whole.nc")
+    rest, whole = read("rest.nc"), read("whole.nc")
+    assert (rest["time_bounds"] / DAY).tolist() == [[5, 5], [4, 8]]
+    assert rest["uptake"][-1] == whole["uptake"][-1]
+
+
+def test_parameters_and_step_may_change_and_then_a_mean_begins_afresh(bgc, read):
+    common = ["run", "decay.yaml", "output={every: 2 d, means: [NO]}", "restart.path=r.nc"]
+    bgc(*common, "time.duration=1 d")
+    bgc(*common, "model.parameters.k=1", "time.step=2 h", "--restart", "r.nc", "--output", "faster.nc")
+    output = read("faster.nc")
+    assert (output["time_bounds"] / DAY).tolist() == [[1, 1], [1, 2], [2, 4]]
+    assert output["N"][-1] == pytest.approx(2 * np.exp(-0.5 - 3), rel=1e-6)
+
+
+def test_continuing_never_replaces_earlier_output_even_with_overwrite(bgc):
+    bgc("run", "box.yaml", "time.duration=5 d", "restart.path=r.nc")
+    earlier = Path("box.nc").read_bytes()
+    changed = ["model.parameters.maximum_growth=2", "--restart", "r.nc", "--overwrite"]
+    assert "name a new file with --output" in bgc("run", "box.yaml", *changed, status=2).stderr
+    assert Path("box.nc").read_bytes() == earlier
+
+
+def test_records_from_after_the_restart_are_checked_and_never_rewritten(bgc, write, assert_same_bits):
+    run = ["run", "decay.yaml", "inputs.activity={file: activity.csv, units: 1}"]
+    write("activity.csv", "time,activity\n2000-01-01,1\n2000-02-01,1\n")
+    bgc(*run, "--output", "whole.nc")
+    bgc(*run, "time.duration=1 d", "restart.path=r.nc")
+    bgc(*run, "time.duration=3 d", "--restart", "r.nc")
+    bgc(*run, "--restart", "r.nc")
+    assert_same_bits("decay.nc", "whole.nc")
+    write("activity.csv", "time,activity\n2000-01-01,2\n2000-02-01,2\n")
+    assert "'N' differs" in bgc(*run, "--restart", "r.nc", status=2).stderr
+    assert_same_bits("decay.nc", "whole.nc")
+
+
+def test_a_fresh_run_keeps_the_restart_file_of_an_earlier_one(bgc):
+    bgc("run", "box.yaml", "restart.path=r.nc")
+    earlier = Path("r.nc").read_bytes()
+    stdout = bgc("run", "box.yaml", "restart={path: r.nc, every: 1 d}", "--output", "again.nc").stdout
+    assert "kept as r.1.nc" in stdout
+    assert sorted(path.name for path in Path().glob("r.*")) == ["r.1.nc", "r.nc"]
+    assert Path("r.1.nc").read_bytes() == earlier
+
+
+@pytest.mark.parametrize(
+    ("setting", "difference"),
+    [
+        ("model.name=redfield", "of model 'npzd', not 'redfield'; it lacks PO4, DIC"),
+        ("host.layers=6", "shape is (5,), not (6,)"),
+        ("host.depth=51", "another cell_thickness or land in 5 cells"),
+        ("time.start=2000-01-02", "is 2000-01-01, not 2000-01-02"),
+        ("time.calendar=noleap", "calendar is standard, not noleap"),
+        ("time.duration=2 d", "after the case's end"),
+        ("time.step=2 d", "The restart's time is 2.5 steps"),
+    ],
+)
+def test_a_restart_of_another_case_is_refused_naming_the_difference(bgc, setting, difference):
+    bgc("run", "column.yaml", "time.duration=5 d", "restart.path=r.nc")
+    stderr = bgc("run", "column.yaml", setting, "--restart", "r.nc", "--output", "b.nc", status=2).stderr
+    assert difference in stderr
+    assert not Path("b.nc").exists()
+
+
+def test_a_damaged_foreign_or_later_file_is_refused(bgc, read):
+    bgc("run", "column.yaml", "time.duration=5 d", "restart.path=r.nc")
+    whole, values = Path("r.nc").read_bytes(), read("r.nc")["tracers/P"].tobytes()
+    Path("cut.nc").write_bytes(whole[:-100])
+    Path("flipped.nc").write_bytes(whole.replace(values, bytes([values[0] ^ 1]) + values[1:]))
+    with netCDF4.Dataset("r.nc", "a") as later:
+        later.format_version = 2
+    refusals = {"cut.nc": "damaged", "flipped.nc": "damaged", "column.nc": "is no restart file"}
+    for path, message in (
+        refusals | {"absent.nc": "no restart file", "r.nc": "has restart format 2"}
+    ).items():
+        assert message in bgc("run", "column.yaml", "--restart", path, "--output", "b.nc", status=2).stderr
+
+
+def test_a_case_and_a_restart_of_format_1_still_continue(bgc, read):
+    """Never write these files again: they stand for those that users keep."""
+    shutil.copytree(FORMAT_1, "kept")
+    bgc("run", "kept/case.yaml", "--restart", "kept/restart.nc", "--output", "rest.nc")
+    output = read("rest.nc")
+    assert (output["time_bounds"] / DAY).tolist() == [[3, 3], [2, 4]]
+    np.testing.assert_allclose(output["A"][-1], 2 * (np.exp(-1) - np.exp(-2)), rtol=2e-4)
+    np.testing.assert_allclose(output["total_nitrogen"], output["budget_nitrogen_start"], rtol=1e-13)
+    assert output["mud"][0].min() > 0
