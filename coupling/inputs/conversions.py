@@ -74,6 +74,8 @@ def file_conversion(given: str | None, wanted: str, *, photons: bool = True) -> 
     """As `conversion`, for the units that a file states, or fails to."""
     if given is None and wanted not in ("1", "1e-3"):
         raise InputError(f"It has no units. State them with `units`, as in `units: {wanted}`.")
+    if given and re.search(r"\bM(g|mol)\b", given):
+        raise InputError(f"The M of {given!r} is mega, which is unlikely to be meant. State `units`.")
     try:
         return conversion(given or wanted, wanted, photons=photons)
     except InputError as error:

@@ -16,6 +16,7 @@ class FileGrid:
         self._lon, self._lat = lon, lat
         self.shape = lon.shape
         self._regular = bool((lon == lon[:1]).all() and (lat == lat[:, :1]).all())
+        self.scattered = not self._regular and 1 in self.shape
         self.periodic = False
         if self._regular and self.shape[1] > 1:
             self._east = np.unwrap(lon[0], period=360)
@@ -63,7 +64,7 @@ class FileGrid:
     def _curvilinear(self, lon: Floats, lat: Floats) -> tuple[Floats, Floats]:
         """The nearest point, and from there a step along the grid's own two directions."""
         row, column, _ = self.nearest(lon, lat, np.ones(self.shape, dtype=bool))
-        if 1 in self.shape:
+        if self.scattered:
             return row.astype(np.float64), column.astype(np.float64)
 
         def point(j: Indices, i: Indices) -> Floats:

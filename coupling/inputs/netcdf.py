@@ -80,20 +80,28 @@ class Stored:
         """An attribute as text, empty if it is absent."""
         return str(self.attributes.get(attribute, "")).strip()
 
-    def read(self, index: tuple[int | slice, ...] = (), *, valid_range: bool = False) -> Floats:
-        """Values in the file's order. Valid ranges are optional: on coordinates they are often stale."""
+    def read(self) -> Floats:
+        """All values in the file's order."""
+        return self.unpack(self.raw(()))
+
+    def raw(self, index: tuple[slice, ...]) -> Any:
+        """Values as they are stored."""
         try:
             raw = np.asarray(self.file.handle.variables[self.name][index or ...])
         except (OSError, RuntimeError) as error:
             raise InputError(f"Cannot read {self.name!r}: {self.file.path} is damaged ({error}).") from None
         if raw.dtype.kind not in "fiu":
             raise InputError(f"{self.name!r} in {self.file.path} does not hold numbers.")
+        return raw
+
+    def unpack(self, raw: Any, *, valid_range: bool = False) -> Floats:
+        """The numbers that `raw` stands for. Valid ranges are optional: those of coordinates go stale."""
         missing = np.zeros(raw.shape, dtype=bool)
         for code in self._codes(raw.dtype):
             missing |= raw == code
         if raw.dtype.kind == "i" and self.text("_Unsigned").lower() == "true":
             raw = raw.astype(f"u{raw.dtype.itemsize}")
-        values = raw.astype(np.float64)
+        values: Floats = raw.astype(np.float64)
         if self.attributes.keys() & {"scale_factor", "add_offset"}:
             values *= float(self.attributes.get("scale_factor", 1.0))
             values += float(self.attributes.get("add_offset", 0.0))

@@ -36,7 +36,7 @@ class Stencil:
         """The stencil for these points. One amid land takes the nearest `wet` point within `reach` (m)."""
         row, column = grid.locate(lon, lat)
         rows, columns, weights = _corners(row, column, grid.shape, grid.periodic)
-        dry = ~(wet[rows, columns] & (weights > 0)).any(axis=0)
+        dry = ~(wet[rows, columns] & (weights > 0)).any(axis=0) | grid.scattered
         if dry.any():
             row[dry], column[dry], distance = grid.nearest(lon[dry], lat[dry], wet)
             if distance.max() > reach:

@@ -58,7 +58,9 @@ class Table:
             )
         if not found:
             names = [each.name for each in self.columns if each.name]
-            hint = suggest(name, names) if names else "It has no header, so give the column's number, from 1."
+            hint = (
+                suggest(name, names) if names else "No header has one name a column; give its number, from 1."
+            )
             raise InputError(f"There is no column {name!r}. {hint}")
         return found[0]
 
@@ -193,13 +195,17 @@ def _check_width(row: Row, width: int) -> None:
 def _headers(above: list[Row], width: int, separator: str | None) -> list[tuple[str, str]]:
     """The header of each column, and its units if they have a row of their own."""
     plain = [row for row in above if not row.comment]
+    choices = []
     for rows in (plain, above):
         fitting = [cells for row in rows[-3:] if (cells := _as_header(row.cells, width, separator))]
         if len(fitting) > 1 and all(fitting[-2][1:]) and _is_units_row(fitting[-1]):
-            return list(zip(fitting[-2], fitting[-1], strict=True))
-        if fitting:
-            return [(header, "") for header in fitting[-1]]
-    return [("", "")] * width
+            choices.append(list(zip(fitting[-2], fitting[-1], strict=True)))
+        elif fitting:
+            choices.append([(header, "") for header in fitting[-1]])
+    # A comment is the header only if it names more columns than any plain line does.
+    return max(
+        choices, key=lambda headers: sum(bool(name) for name, _ in headers), default=[("", "")] * width
+    )
 
 
 def _as_header(cells: list[str], width: int, separator: str | None) -> list[str] | None:

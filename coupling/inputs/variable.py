@@ -200,7 +200,7 @@ class Variable:
             else self._selected(stored, name, size)
             for name, size in zip(stored.dimensions, stored.shape, strict=True)
         ]
-        values = _read_indices(stored, wanted, (), data)
+        values = stored.unpack(_read_indices(stored, wanted, ()), valid_range=data)
         present = [axis_of[name] for name in stored.dimensions if name in axis_of]
         values = values.reshape(
             [len(each) for name, each in zip(stored.dimensions, wanted, strict=True) if name in axis_of]
@@ -223,13 +223,13 @@ class Variable:
         return np.array([index])
 
 
-def _read_indices(stored: Stored, wanted: list[Indices], done: tuple[slice, ...], data: bool) -> Floats:
+def _read_indices(stored: Stored, wanted: list[Indices], done: tuple[slice, ...]) -> Any:
     """The outer product of the `wanted` indices, in few reads. `done` holds the first dimensions' slices."""
     axis = len(done)
     if axis == len(wanted):
-        return stored.read(done, valid_range=data)
+        return stored.raw(done)
     groups = runs(np.unique(wanted[axis]), _ONE_READ)
-    blocks = [_read_indices(stored, wanted, (*done, span(group)), data) for group in groups]
+    blocks = [_read_indices(stored, wanted, (*done, span(group))) for group in groups]
     held = np.concatenate([np.arange(group[0], group[-1] + 1) for group in groups])
     values = blocks[0] if len(blocks) == 1 else np.concatenate(blocks, axis)
     return (

@@ -217,3 +217,10 @@ def test_nemo_levels_that_follow_the_terrain_are_not_taken_for_depths(write, sou
         source(target=ocean([0.5], [54.5]))
     assert source(target=ocean([0.5], [54.5]), at="surface").at(0) == 1
     assert (source(target=ocean([0.5], [54.5]), depth="deptht").at(0) == 1).all()
+
+
+def test_a_list_of_stations_gives_the_nearest_within_reach(write, source):
+    write(lon=("site", [3, -64], {}), lat=("site", [60, 32], {}), x=("site", [1, 2], {}))
+    assert source(target=ocean([-63], [31]), at="surface").at(0) == 2
+    with pytest.raises(InputError, match="`reach`"):
+        source(target=ocean([-145], [50]))

@@ -222,3 +222,8 @@ def test_netcdf_bottles_each_have_their_own_depth(write, tmp_path):
     )
     bottles = read_observations(ObservationSpec(file="in.nc", variable="x"), "1", Clock(), tmp_path)
     assert (bottles.depths.tolist(), bottles.values.tolist(), bottles.lat) == ([7, 5, 50], [3, 1, 2], 60)
+
+
+def test_a_commented_header_outranks_a_row_of_group_titles(observe):
+    text = "When\tValues\t\n#time\ttemp (degC)\terror\n2000-01-01\t4\t0.1\n"
+    assert observe(text, variable="temp").values.tolist() == [4]

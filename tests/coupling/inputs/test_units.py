@@ -53,6 +53,7 @@ def test_units_are_converted(write, source, stored, units, wanted, expected):
         ("x", {}, "mmol m-3", "has no units.*`units"),
         ("x", {"units": "mg m-3"}, "mmol m-3", "name the element"),
         ("x", {"units": "mmol C m-3"}, "mmol N m-3", "different elements.*`scale`"),
+        ("x", {"units": "Mmol/m3"}, "mmol m-3", "mega"),
         ("x", {"units": "m s-1"}, "mmol m-3", "cannot be converted"),
         ("shortwave", {"units": "umol m-2 s-1"}, "W m-2", "cannot be converted"),
         ("temperature", {"units": "degC"}, "degC", "makes temperature 283.*`units`"),
