@@ -1,0 +1,137 @@
+"""What everything in a model is called: in fabm.yaml and the host's output, and in Fortran."""
+
+import re
+from collections.abc import Iterable
+
+import sympy
+
+from bgc_component.codegen.syntax import Names, formula, real
+from bgc_component.language.model import RATE_OF, Model
+from bgc_component.language.symbolic import Nonzero, names_in, number
+
+DAY = 86400  # s; the module works in days, as FABM's models usually do, and tells FABM so
+SECONDS_PER_DAY = sympy.Symbol(" seconds_per_day")
+NUDGE = "nudge"
+
+# Words of FABM's macros and of our own routines, and what some preprocessors define.
+_NO_LOCAL = (
+    "self", "cache", "rk", "rke", "pp", "dd", "configunit", "seconds_per_day", NUDGE, "standard_variables",
+    "source_do_column", "initialize", "do", "do_ppdd", "do_surface", "do_bottom", "do_column",
+    "get_vertical_movement", "get_light_extinction", "linux", "unix", "vector",
+)  # fmt: skip
+# The members of FABM's type_base_model, which our type extends.
+_BASE_MEMBER = re.compile(
+    r"(?i)frozen|user_created|parent|children|name|long_name|links|couplings|parameters|initialization|dt|do"
+    r"|implements|freeze|finalize|fatal_error|log_message|coupling_task_list|first_aggregate_variable_access"
+    r"|(add|check|do|find|get|register|request|set|type)_.*|initialize.*|.*_(id|coupling)"
+)
+_OWN_SUFFIXES = ("sms", "sfl", "bfl", "w")  # FABM adds these variables for each state variable
+_DOUBLE = re.compile(r"(?<![\w.])(\d[\d.]*(?:e[-+]?\d+)?)_dp\b")
+
+
+class Labels:
+    """Gives out FABM's names: the model's own, unless one is not ASCII or differs only in case."""
+
+    def __init__(self) -> None:
+        self._taken: set[str] = set()
+
+    def new(self, wish: str) -> str:
+        is_free = re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,62}", wish) and wish.lower() not in self._taken
+        label = wish if is_free else Names(self._taken).new(wish)
+        self._taken.add(label.lower())
+        return label
+
+    def reserve(self, labels: Iterable[str]) -> None:
+        self._taken.update(label.lower() for label in labels)
+
+
+class Scope:
+    """The names of one exported model, and the components that its derived type has so far.
+
+    A key is the name of a symbol in the model's formulas, or else contains a space.
+    """
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self.name = Names().new(model.name).lower()[:30].rstrip("_")
+        self.institute = f"bgc_{self.name}"
+        self.components: list[str] = []
+        self._members, self._locals, self._variables = Names(), Names([*_NO_LOCAL, self.institute]), Labels()
+        self._text: dict[str, str] = {}
+        self._labels: dict[str, str] = {}
+        self._ids: dict[str, str] = {}
+
+        settings = Labels()
+        self.settings = {name: settings.new(name) for name in (*model.parameters, *model.choices)}
+        self.options = {
+            name: list(map(Labels().new, choice.options)) for name, choice in model.choices.items()
+        }
+        for name in (*model.tracers, *model.pools):
+            self._variables.reserve(f"{self.label(name)}_{suffix}" for suffix in _OWN_SUFFIXES)
+        for key in (
+            *model.tracers,
+            *model.pools,
+            *model.inputs,
+            *(RATE_OF + name for name in model.processes),
+        ):
+            self.local(key, key.removeprefix(RATE_OF))
+
+    def label(self, key: str, wish: str | None = None) -> str:
+        """A variable's name in FABM."""
+        if key not in self._labels:
+            self._labels[key] = self._variables.new(wish or key.removeprefix(RATE_OF))
+        return self._labels[key]
+
+    def local(self, key: str, wish: str | None = None) -> sympy.Symbol:
+        """The symbol of a routine's local variable."""
+        if key not in self._text:
+            name = Names().new(wish or key)
+            hides_a_type = name.lower().startswith("type_")
+            self._text[key] = self._locals.new(f"the_{name}" if hides_a_type else name)
+        return sympy.Symbol(key)
+
+    def component(self, key: str, wish: str, kind: str = "real(rk)") -> sympy.Symbol:
+        """The symbol of a constant that the derived type keeps."""
+        if key not in self._text:
+            self._text[key] = self._declare(kind, wish)
+        return sympy.Symbol(key)
+
+    def declare_id(self, key: str, kind: str) -> str:
+        """Add FABM's identifier of a variable, of the type `type_<kind>_id`, to the derived type."""
+        if key not in self._ids:
+            self._ids[key] = self._declare(f"type(type_{kind}_id)", f"id_{self.label(key)}")
+        return self._ids[key]
+
+    def id(self, key: str) -> str:
+        return self._ids[key]
+
+    def is_constant(self, *formulas: sympy.Expr) -> bool:
+        return names_in(*formulas) <= self.settings.keys()
+
+    def fortran(self, expression: sympy.Expr | float) -> str:
+        """A formula in Fortran, in FABM's kind of real."""
+        exact = sympy.sympify(expression)
+        text = formula(exact.xreplace({x: _rounded(x) for x in exact.atoms(sympy.Float)}), self._text)
+        return _DOUBLE.sub(r"\1_rk", text.replace(f"+ {real(Nonzero.NUDGE)})", f"+ {NUDGE})"))
+
+    def _declare(self, kind: str, wish: str) -> str:
+        is_member = _BASE_MEMBER.fullmatch(Names().new(wish))
+        name = self._members.new(f"the_{wish[:30]}_value" if is_member else wish)
+        self.components.append(f"{kind} :: {name}")
+        return f"self%{name}"
+
+
+def from_daily_rates(expression: sympy.Expr) -> sympy.Expr:
+    """The same quantity, in a routine whose process rates are per day."""
+    rates = [symbol for symbol in expression.free_symbols if symbol.name.startswith(RATE_OF)]
+    return expression.xreplace({rate: rate / DAY for rate in rates})
+
+
+def per_day(per_second: sympy.Expr) -> sympy.Expr:
+    return DAY * from_daily_rates(per_second)
+
+
+def _rounded(value: sympy.Expr) -> sympy.Expr:
+    """A constant without the round-off that converting days to seconds and back has left in it."""
+    short = float(f"{float(value):.12g}")
+    return number(short) if abs(short - float(value)) <= 1e-15 * abs(short) else value

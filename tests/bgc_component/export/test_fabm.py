@@ -1,0 +1,209 @@
+"""Exported FABM modules, compiled and run against a mock of FABM's interface."""
+
+import csv
+import itertools
+import math
+import re
+import subprocess
+from collections import defaultdict
+from pathlib import Path
+
+import numpy as np
+import pytest
+from ruamel.yaml import YAML
+
+import bgc_component as bgc
+from bgc_component.export import export_model
+from bgc_component.language.loading import SHIPPED
+
+HERE = Path(__file__).parent
+MOCK = HERE / "mock_fabm"
+DAY = 86400
+FLAGS = ["-std=f2008", "-ffree-line-length-none", "-fcheck=all", "-ffpe-trap=invalid,zero,overflow"]
+STRICT = ["-Wall", "-Wextra", "-Wno-unused-dummy-argument", "-Werror", "-finit-real=snan"]
+
+
+def near(expected):
+    return pytest.approx(expected, rel=1e-13, abs=0)
+
+
+class Exported:
+    """A model's export, built into a program with the mock, as CMakeLists.txt and fabm.yaml direct."""
+
+    def __init__(self, model, folder):
+        export_model(model, folder, "fabm")
+        self.folder = folder
+        self.instance, self.light = YAML(typ="safe").load(folder / "fabm.yaml")["instances"].values()
+        institute, self.name = self.instance["model"].split("/")
+        library = rf"add_library\(fabm_models_{institute} OBJECT (.*)\)"
+        sources = re.search(library, (folder / "CMakeLists.txt").read_text())[1].split()
+        names = [f"-DLIBRARY={institute}_model_library", f"-DFACTORY={institute}_model_factory"]
+        for arguments in (
+            ["-c", MOCK / "fabm_types.f90"],
+            [*STRICT, f"-I{MOCK}", *names, *sources, MOCK / "host.F90", "fabm_types.o", "-o", "host"],
+        ):
+            subprocess.run(["gfortran", *FLAGS, *arguments], cwd=folder, check=True)
+
+    def __call__(self, **values):
+        """For each kind of result and each name, what the model set, summed over its calls."""
+        environment = {f"mock_{name}": repr(float(value)) for name, value in values.items()}
+        output = subprocess.check_output([self.folder / "host", self.name], env=environment, text=True)
+        results = defaultdict(lambda: defaultdict(float))
+        usual, patankar = (part.splitlines() for part in output.split("and for a Patankar solver\n"))
+        lines = usual + [line for line in patankar if line.startswith("patankar")]
+        for kind, name, value in (line.split("|") for line in lines):
+            if kind == "diagnostic":
+                results["layers"].setdefault(name, []).append(float(value))
+                results[kind][name] = float(value)
+            else:
+                results[kind][name] += float(value)
+        return results
+
+
+@pytest.fixture(scope="module")
+def exported(tmp_path_factory):
+    built = {}
+
+    def build(model):
+        if model not in built:
+            built[model] = Exported(model, tmp_path_factory.mktemp("export"))
+        return built[model]
+
+    return build
+
+
+def test_fennel1996_gives_the_rates_of_fabms_own_npzd(exported, reference):
+    lines = (reference / "fennel1996_rates.csv").read_text().splitlines()
+    tracers = ("nut", "phy", "zoo", "det")
+    rows = list(csv.DictReader(line for line in lines if not line.startswith("#")))
+    assert rows
+    for row in rows:
+        results = exported("fennel1996")(**{name: row[name] for name in (*tracers, "par", "surface_par")})
+        expected = [float(row[f"d_{name}"]) for name in tracers]
+        assert [results["source"][name] * DAY for name in tracers] == pytest.approx(
+            expected, rel=1e-12, abs=1e-14
+        )
+
+
+def test_fennel1996_sinks_and_shades_as_fabms_own_npzd_and_leaves_the_water_to_the_host(exported):
+    export = exported("fennel1996")
+    results = export(nut=4, phy=2, zoo=1, det=3, par=10, surface_par=50, kc=0.05, w_d=-8)
+    assert results["velocity"] == near({"phy": -1 / DAY, "det": -8 / DAY})
+    assert results["shading"] == near({"phy": 0.1, "det": 0.15, "constant": 0.05 * 0.0225})
+    assert results["total_nitrogen"] == {"nut": 4, "phy": 2, "zoo": 1, "det": 3}
+    assert "kw" not in results["parameter"]
+    assert export.light == {"model": "gotm/light", "parameters": {"a": 0.57, "g2": 23}}
+    assert "gmax: grazing rate on plentiful prey (d-1)" in results["text"]
+    assert results["minimum"]["gmax"] == 0
+
+
+@pytest.mark.parametrize("name", SHIPPED)
+def test_a_shipped_model_has_the_rates_of_python_under_every_choice(exported, name):
+    model, random = bgc.load_model(name), np.random.default_rng(5)
+    for options in itertools.product(*(choice.options for choice in model.choices.values())):
+        chosen = dict(zip(model.choices, options, strict=True))
+        state = {
+            key: np.array([random.uniform(-0.1, 1) * (entry.initial or 1)])
+            for key, entry in model.tracers.items()
+        }
+        inputs = {"par": random.uniform(0, 80), "surface_par": 160.0, "temperature": random.uniform(-2, 30)}
+        component = bgc.Component(model, parameters=chosen, backend="numpy")
+        expected = {key: rate[0] for key, rate in component.get_rates(state, **inputs).items()}
+        results = exported(name)(
+            **{key: value[0] for key, value in state.items()},
+            **{f"{choice}_{option}": 1 for choice, option in chosen.items()},
+            **inputs,
+            thickness=1,
+        )
+        round_off = 1e-13 * max(map(abs, expected.values()))
+        assert results["source"] == pytest.approx(expected, rel=0, abs=round_off)
+        assert results["patankar"] == pytest.approx(expected, rel=0, abs=round_off)
+
+
+@pytest.mark.parametrize("name", SHIPPED)
+def test_fabm_yaml_holds_what_the_module_registers(exported, name):
+    export = exported(name)
+    initial = export.instance["initialization"]
+    results = export(**initial, par=10, surface_par=50, temperature=10)
+    listed = export.instance["parameters"]
+    assert {key: 1 if isinstance(value, str) else value for key, value in listed.items()} == results[
+        "parameter"
+    ]
+    assert (
+        initial
+        == results["initial"]
+        == {key: entry.initial for key, entry in bgc.load_model(name).tracers.items()}
+    )
+
+
+def test_totals_are_in_fabms_units(exported):
+    state = {"DIN": 0.01, "PHYTO": 0.002, "ZOO": 0.001, "DET": 0.003}
+    assert sum(exported("rtm")(**state, par=10)["total_nitrogen"].values()) == near(16)
+    results = exported("redfield")(N=3, P=8, Z=4, D=4, PO4=0.5, DIC=2000, par=10)
+    totals = [sum(results[f"total_{element}"].values()) for element in ("nitrogen", "phosphorus", "carbon")]
+    assert totals == near([19, 1.5, 2106])
+
+
+def test_two_bands_of_light_are_computed_by_the_module(exported):
+    results = exported("npzd")(
+        N=1, P=1.4 / 1.59, Z=0, D=0, par=0, surface_par=100, thickness=4, light_bands_two=1
+    )
+    red, blue = 0.225 + 0.037 * 2**0.629, 0.0232 + 0.074 * 2**0.674
+    expected = [50 * (math.exp(-red * depth) + math.exp(-blue * depth)) for depth in (2, 6)]
+    assert results["layers"]["par_in_bands"] == near(expected)
+    assert list(results["coupling"]) == ["par to par_in_bands"]
+    assert not results["shading"]
+
+
+LAGOON = {"N": 0.5, "A": 2, "D": 4, "O2": 0.2, "mud": 0.02, "par": 30, "temperature": 20}
+
+
+def test_a_pool_gains_what_settles_but_not_what_rises_and_feeds_the_water(exported):
+    results = exported(HERE / "lagoon.py")(**LAGOON)
+    release, settling = 0.05 * 2 * 0.8 * 0.02 / DAY, 4 * 4 / DAY  # mol and mmol m-2 s-1
+    assert results["bottom_flux"] == near({"N": 1000 * release, "A": 0, "D": -settling, "O2": -8 * release})
+    assert results["bottom_source"] == near({"mud": settling / 1000 - release})
+    assert results["diagnostic"]["release"] == near(release * DAY)
+    assert results["total_nitrogen"]["mud"] == near(20)
+    assert results["total_iron"]["mud"] == near(1)
+    assert sum(results["total_oxygen"].values()) == near(200 - 8 * 26)
+
+
+def test_a_surface_flux_takes_the_hosts_input_or_else_its_default(exported):
+    lagoon = exported(HERE / "lagoon.py")
+    assert lagoon(**LAGOON)["surface_flux"] == near({"O2": 2 * 0.1 / DAY})
+    assert lagoon(**LAGOON, piston=5, saturation=0.1)["surface_flux"] == near({"O2": -5 * 0.1 / DAY})
+
+
+def test_speeds_and_shading_follow_the_state(exported):
+    results = exported(HERE / "lagoon.py")(**LAGOON)
+    assert results["velocity"] == near({"A": 0.2 / DAY, "D": -4 / DAY})
+    assert results["shading"] == near({"computed": 0.04 * 4**0.7})
+
+
+def test_a_step_in_the_shading_is_not_taken_for_a_constant(exported):
+    model = bgc.Model("scum")
+    limit, k = model.parameter("limit", 1, "mmol m-3"), model.parameter("k", 0.5, "m-1")
+    algae = model.tracer("algae", "mmol m-3")
+    model.attenuation(water=0, shading=bgc.where(algae > limit, k, 0))
+    assert [sum(exported(model)(algae=value)["shading"].values()) for value in (0.5, 2)] == [0, 0.5]
+
+
+def test_water_that_varies_is_not_left_to_the_host(exported):
+    model = bgc.Model("estuary")
+    model.tracer("dye", "mmol m-3")
+    model.attenuation(water=model.parameter("k", 3, "m-1") * model.input("salinity"))
+    results = exported(model)(dye=1, salinity=10, surface_par=100, thickness=10)
+    assert results["layers"]["par_in_bands"] == near([100 * math.exp(-0.15), 100 * math.exp(-0.45)])
+
+
+def test_awkward_names_stay_apart_and_text_stays_text(exported):
+    export = exported(HERE / "awkward_names.py")
+    assert list(export.instance["initialization"]) == ["n", "N_2", "real", "x1_dp"]
+    results = export(n=1, N_2=2, real=3, x1_dp=4, DT_2=1)
+    assert results["source"] == near({"n": 2.5 / DAY, "N_2": -2.5 / DAY, "real": 6 / DAY, "x1_dp": -6 / DAY})
+    assert sum(results["total_carbon_in_light"].values()) == 10
+    assert any(text.startswith('n: It\'s "quoted" & [odd]: _GET_( #error ! long') for text in results["text"])
+    # FABM's parser takes no quotes or brackets outside comments.
+    settings = re.sub(r"(?m)(^|\s)#.*", "", (export.folder / "fabm.yaml").read_text())
+    assert not set(settings) & set("\"'[]{}")
