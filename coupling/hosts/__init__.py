@@ -10,6 +10,7 @@ from coupling.hosts.domain import Coordinate, Domain
 from coupling.hosts.protocol import ColumnHost, Host, OceanHost
 from coupling.hosts.settings import BoxSettings, ColumnSettings, GyreSettings, HostSettings
 from coupling.hosts.transport.stability import StepLimit
+from coupling.hosts.transport.stepper import compile_transport
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Comm
@@ -22,6 +23,7 @@ __all__ = [
     "HostSettings",
     "OceanHost",
     "StepLimit",
+    "compile_transport",
     "open_host",
 ]
 

@@ -96,7 +96,7 @@ class Gyre(Ocean):
             return _Seasonal(formula, conversion(own_units, units), depths, self._mesh, self._clock)
         if name in steady:
             value, own_units = steady[name]
-            return Steady(conversion(own_units, units).of(value) * self._mesh.wet, "the gyre")
+            return Steady(np.where(self._mesh.wet, conversion(own_units, units).of(value), 0.0), "the gyre")
         return None
 
     def _open_flow(self, inputs: Inputs) -> Source:
@@ -148,7 +148,8 @@ class _Seasonal:
     def at(self, seconds: float) -> Array:
         # Every rank evaluates all latitudes, so that vector and scalar code cannot round differently.
         section = self._formula((seconds - self._new_year) / self._year % 1, self._north, self._depths)
-        return np.multiply(self._convert(section)[..., self._rows, None], self._wet, out=self._field)
+        np.multiply(self._convert(section)[..., self._rows, None], self._wet, out=self._field)
+        return self._field
 
     def over(self, times: ArrayLike) -> Array:
         return np.stack([self.at(time).copy() for time in np.ravel(times)])

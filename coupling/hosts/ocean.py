@@ -72,9 +72,8 @@ class Ocean(ABC):
         dimensions = ("depth", "lat", "lon") if _has_axis(coordinates, "lon") else ("depth", "y", "x")
         shape = (levels, y.size, x.size)
         self.domain = Domain(dimensions, shape, (slice(0, levels), *mesh.tile.window), INTERIOR, coordinates)
-        self.target = Target(
-            _faces(mesh, coordinates["depth"]), mesh.wet, *_positions(mesh.tile, coordinates), window
-        )
+        lon, lat = _positions(mesh.tile, coordinates)
+        self.target = Target(_faces(mesh, coordinates["depth"]), mesh.wet, lon, lat, window)
         self.notes: list[str] = []
 
     @abstractmethod

@@ -78,7 +78,7 @@ def _check_sizes(mesh: Mesh, dataset: Dataset) -> None:
         "a distance to its neighbours": (mesh.open & ~(mesh.spacing > 0)).any(axis=0),
     }
     for what, faulty in faults.items():
-        found, cell = mesh.largest(1.0 * faulty)
+        found, cell = mesh.largest(faulty)
         if found > 0:
             raise InputError(f"In {dataset}, {name_cell(cell)} is wet but lacks {what}. Check `host.grid`.")
 

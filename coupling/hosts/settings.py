@@ -14,14 +14,14 @@ Length = Annotated[Metres, Field(gt=0)]
 
 
 class _Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, defer_build=True)
 
 
 class _Site(_Section):
     """A place, at which inputs are taken from files that cover an area."""
 
-    lon: float | None = Field(None, ge=-360, le=360)
-    lat: float | None = Field(None, ge=-90, le=90)
+    lon: float | None = Field(default=None, ge=-360, le=360)
+    lat: float | None = Field(default=None, ge=-90, le=90)
 
     @model_validator(mode="after")
     def _has_both_or_neither(self) -> Self:
@@ -48,7 +48,7 @@ class ColumnSettings(_Site):
     type: Literal["column"]
     file: Files | None = None
     depth: Length | None = None
-    layers: int | None = Field(None, ge=1, le=100_000)
+    layers: int | None = Field(default=None, ge=1, le=100_000)
 
     @model_validator(mode="after")
     def _has_layers(self) -> Self:
@@ -80,7 +80,7 @@ class FlowNames(_Section):
     z: str | None = None
     interpolation: Literal["linear", "backward", "forward"] | None = None
     cyclic: StrictBool | float | str | None = None
-    record: int | None = Field(None, ge=0)
+    record: int | None = Field(default=None, ge=0)
 
     @model_validator(mode="after")
     def _has_valid_timing(self) -> Self:
@@ -111,9 +111,9 @@ class GyreSettings(_Section):
     inputs: ClassVar[dict[str, str]] = _DIFFUSIVITIES
 
     type: Literal["gyre"]
-    columns: int = Field(40, ge=4, le=10_000)
-    rows: int = Field(32, ge=4, le=10_000)
-    layers: int = Field(16, ge=4, le=1_000)
+    columns: int = Field(default=40, ge=4, le=10_000)
+    rows: int = Field(default=32, ge=4, le=10_000)
+    layers: int = Field(default=16, ge=4, le=1_000)
 
 
 HostSettings = Annotated[

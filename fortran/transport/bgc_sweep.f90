@@ -3,121 +3,125 @@
 !> Each cell holds a linear profile, limited by the monotonised central rule (van Leer 1977). The water that
 !> crosses a face carries the mean of the part of the profile that it came from. A sweep moves water as well as
 !> tracer, so that a uniform tracer stays uniform although the flow along one axis diverges (Easter 1993).
+!>
+!> Cells are numbered along one long line, on which neighbours along the axis lie `stride` apart. A cell's lower
+!> face is the one towards smaller numbers. Memory is the bottleneck, so the work is done in short blocks that skip
+!> land, and each face is worked out twice, once for each of its cells, rather than stored.
 module bgc_sweep
   use bgc_kinds, only: dp
   implicit none
   private
-  public :: sweep_type, new_sweep, prepare_sweep, apply_sweep
+  public :: sweep
 
-  !> What all tracers share in one sweep, and room to work. Cells are numbered along one long line, on which
-  !> neighbours along the axis lie `stride` apart. A cell's lower face is the one towards smaller numbers.
-  type :: sweep_type
-    integer :: stride = 1
-    integer :: first = 1, last = 0             !< the cells to update; two more on each side are read
-    real(dp), allocatable :: inverse(:)        !< 1 / volume after the sweep; 0 on land [m-3]
-    real(dp), allocatable :: from_lower(:)     !< water gained or exchanged through the lower face [m3]
-    real(dp), allocatable :: from_upper(:)     !< the same through the upper face [m3]
-    real(dp), allocatable :: to_lower(:)       !< water lost through the lower face, times its offset in the cell [m3]
-    real(dp), allocatable :: to_upper(:)       !< the same through the upper face [m3]
-    real(dp), allocatable :: share(:)          !< the cell's size over the distance between its neighbours [1]
-    real(dp), allocatable :: passable(:)       !< positive where the lower face has water on both sides [m3]
-    real(dp), allocatable :: jump(:)           !< rise of one tracer across the lower face [tracer]
-    real(dp), allocatable :: lower_excess(:)   !< what the slope adds to the upwind flux at the lower face [tracer m3]
-    real(dp), allocatable :: upper_excess(:)   !< the same at the upper face [tracer m3]
-  end type sweep_type
+  integer, parameter :: width = 8  ! cells in a block
 
 contains
 
-  !> Make room for a line of `n` cells.
-  pure subroutine new_sweep(sweep, n)
-    type(sweep_type), intent(out) :: sweep
-    integer, intent(in) :: n
+  !> Move all tracers from `old` to `new`, but for two strides at each end. Land may hold anything, and keeps it.
+  pure subroutine sweep(n, stride, nt, dt, flow, conductance, volume, swept, old_gap, old, new_gap, new)
+    integer, intent(in) :: n, stride, nt
+    real(dp), intent(in) :: dt                              !< [s]
+    real(dp), intent(in) :: flow(n)                         !< through lower faces, towards larger numbers [m3 s-1]
+    real(dp), intent(in) :: conductance(n)                  !< diffusivity times area over distance [m3 s-1]
+    real(dp), intent(in) :: volume(n)                       !< 0 on land [m3]
+    real(dp), intent(inout) :: swept(n)                     !< the volume afterwards; 0 on land on entry [m3]
+    integer, intent(in) :: old_gap, new_gap                 !< from a cell of one tracer to that of the next
+    real(dp), intent(in) :: old(old_gap * (nt - 1) + n)     !< [tracer]
+    real(dp), intent(inout) :: new(new_gap * (nt - 1) + n)  !< [tracer]
 
-    allocate (sweep%inverse(n), sweep%from_lower(n), sweep%from_upper(n), sweep%to_lower(n), sweep%to_upper(n))
-    allocate (sweep%share(n), sweep%passable(n), sweep%jump(n), sweep%lower_excess(n), sweep%upper_excess(n))
-  end subroutine new_sweep
-
-  !> Move the water, and work out all that does not depend on the tracer.
-  pure subroutine prepare_sweep(sweep, n, stride, dt, flow, conductance, volume)
-    type(sweep_type), intent(inout) :: sweep
-    integer, intent(in) :: n, stride
-    real(dp), intent(in) :: dt              !< [s]
-    real(dp), intent(in) :: flow(n)         !< through the lower face, towards larger numbers [m3 s-1]
-    real(dp), intent(in) :: conductance(n)  !< diffusivity times area over distance, at the lower face [m3 s-1]
-    real(dp), intent(inout) :: volume(n)    !< 0 on land [m3]
-
-    real(dp) :: lower, upper, half_inverse
-    integer :: i, first, last
+    integer :: first, last
 
     first = 2 * stride + 1
     last = n - 2 * stride
     do while (first <= last)
-      if (volume(first) > 0) exit
-      first = first + 1
+      if (.not. volume(first) > 0) then
+        first = first + 1
+      else if (first + width - 1 <= last) then
+        call sweep_block(width, first, n, stride, nt, dt, flow, conductance, volume, swept, old_gap, old, new_gap, new)
+        first = first + width
+      else
+        call sweep_block(1, first, n, stride, nt, dt, flow, conductance, volume, swept, old_gap, old, new_gap, new)
+        first = first + 1
+      end if
     end do
-    do while (first <= last)
-      if (volume(last) > 0) exit
-      last = last - 1
-    end do
-    sweep%stride = stride
-    sweep%first = first
-    sweep%last = last
-    if (first > last) return
+  end subroutine sweep
 
-    !GCC$ ivdep
-    do i = first - stride, last + 2 * stride
-      sweep%passable(i) = min(volume(i - stride), volume(i))
-    end do
-    !GCC$ ivdep
-    do i = first - stride, last + stride
-      lower = dt * max(-flow(i), 0.0_dp)
-      upper = dt * max(flow(i + stride), 0.0_dp)
-      half_inverse = merge(0.5_dp / max(volume(i), tiny(dt)), 0.0_dp, volume(i) > 0)
-      sweep%to_lower(i) = lower * (0.5_dp - lower * half_inverse)
-      sweep%to_upper(i) = upper * (0.5_dp - upper * half_inverse)
-      sweep%share(i) = volume(i) / max(volume(i) + 0.5_dp * (volume(i - stride) + volume(i + stride)), tiny(dt))
-    end do
-    !GCC$ ivdep
-    do i = first, last
-      lower = dt * flow(i)
-      upper = dt * flow(i + stride)
-      sweep%from_lower(i) = max(lower, 0.0_dp) + dt * conductance(i)
-      sweep%from_upper(i) = max(-upper, 0.0_dp) + dt * conductance(i + stride)
-      volume(i) = merge(volume(i) + (lower - upper), 0.0_dp, volume(i) > 0)
-      sweep%inverse(i) = merge(1 / max(volume(i), tiny(dt)), 0.0_dp, volume(i) > 0)
-    end do
-  end subroutine prepare_sweep
+  !> The same for `cells` cells, from `first` on.
+  pure subroutine sweep_block(cells, first, n, s, nt, dt, flow, conductance, volume, swept, old_gap, old, new_gap, new)
+    integer, value :: cells, first, n, s, nt, old_gap, new_gap
+    real(dp), value :: dt
+    real(dp), intent(in) :: flow(n), conductance(n), volume(n), old(old_gap * (nt - 1) + n)
+    real(dp), intent(inout) :: swept(n), new(new_gap * (nt - 1) + n)
 
-  !> Move one tracer. Land may hold anything, and keeps it.
-  pure subroutine apply_sweep(sweep, n, tracer)
-    type(sweep_type), intent(inout) :: sweep
-    integer, intent(in) :: n
-    real(dp), intent(inout) :: tracer(n)  !< [tracer]
+    ! By face: 0 and 1 are the cell's own, -1 and 2 the next ones out.
+    real(dp) :: passable(width, -1:2), moved(width, 0:1), reach(width, 0:1), share(width, 0:1), gained(width, 0:1)
+    real(dp) :: inverse(width), far_lower, lower, upper, far_upper, gain
+    integer :: b, i, t, to
 
-    real(dp) :: lower, upper, central, slope, gain
-    integer :: i, s
-
-    if (sweep%first > sweep%last) return
-    s = sweep%stride
-    !GCC$ ivdep
-    do i = sweep%first - s, sweep%last + s
-      lower = tracer(i) - tracer(i - s)
-      upper = tracer(i + s) - tracer(i)
-      lower = merge(lower, 0.0_dp, sweep%passable(i) > 0)
-      upper = merge(upper, 0.0_dp, sweep%passable(i + s) > 0)
-      central = sweep%share(i) * (lower + upper)
-      slope = max(min(2 * min(lower, upper), central), min(max(2 * max(lower, upper), central), 0.0_dp))
-      sweep%jump(i) = lower
-      sweep%lower_excess(i) = sweep%to_lower(i) * slope
-      sweep%upper_excess(i) = sweep%to_upper(i) * slope
+    do b = 1, cells
+      i = first + b - 1
+      passable(b, -1) = min(volume(i - 2 * s), volume(i - s))
+      passable(b, 0) = min(volume(i - s), volume(i))
+      passable(b, 1) = min(volume(i), volume(i + s))
+      passable(b, 2) = min(volume(i + s), volume(i + 2 * s))
+      moved(b, 0) = dt * flow(i)
+      moved(b, 1) = dt * flow(i + s)
+      call upwind(moved(b, 0), volume(i - 2 * s), volume(i - s), volume(i), volume(i + s), reach(b, 0), share(b, 0))
+      call upwind(moved(b, 1), volume(i - s), volume(i), volume(i + s), volume(i + 2 * s), reach(b, 1), share(b, 1))
+      gained(b, 0) = max(moved(b, 0), 0.0_dp) + dt * conductance(i)
+      gained(b, 1) = max(-moved(b, 1), 0.0_dp) + dt * conductance(i + s)
+      swept(i) = merge(volume(i) + (moved(b, 0) - moved(b, 1)), 0.0_dp, volume(i) > 0)
+      inverse(b) = merge(1 / max(swept(i), tiny(dt)), 0.0_dp, volume(i) > 0)
     end do
+
     ! The fluxes are taken relative to the cell's own value, so a uniform tracer keeps its very bits.
-    !GCC$ ivdep
-    do i = sweep%first, sweep%last
-      gain = (sweep%from_upper(i) * sweep%jump(i + s) - sweep%from_lower(i) * sweep%jump(i)) &
-        + ((sweep%upper_excess(i - s) + sweep%lower_excess(i)) - (sweep%upper_excess(i) + sweep%lower_excess(i + s)))
-      tracer(i) = merge(tracer(i) + sweep%inverse(i) * gain, tracer(i), sweep%inverse(i) > 0)
+    do t = 0, nt - 1
+      !GCC$ ivdep
+      do b = 1, cells
+        i = old_gap * t + first + b - 1
+        to = new_gap * t + first + b - 1
+        far_lower = jump(old(i - 2 * s), old(i - s), passable(b, -1))
+        lower = jump(old(i - s), old(i), passable(b, 0))
+        upper = jump(old(i), old(i + s), passable(b, 1))
+        far_upper = jump(old(i + s), old(i + 2 * s), passable(b, 2))
+        gain = (gained(b, 1) * upper - gained(b, 0) * lower) &
+          + (reach(b, 0) * slope(lower, merge(far_lower, upper, moved(b, 0) > 0), share(b, 0)) &
+          - reach(b, 1) * slope(upper, merge(lower, far_upper, moved(b, 1) > 0), share(b, 1)))
+        new(to) = merge(old(i) + inverse(b) * gain, new(to), inverse(b) > 0)
+      end do
     end do
-  end subroutine apply_sweep
+  end subroutine sweep_block
+
+  !> What a face's flux needs to know of the cell that its water comes from.
+  pure subroutine upwind(moved, far_lower, lower, upper, far_upper, reach, share)
+    real(dp), value :: moved                               !< the water that crosses the face [m3]
+    real(dp), value :: far_lower, lower, upper, far_upper  !< the volumes of the four cells about it [m3]
+    real(dp), intent(out) :: reach  !< the water moved, times its distance from the cell's centre, in cells [m3]
+    real(dp), intent(out) :: share  !< the cell's size over the distance between its neighbours [1]
+
+    real(dp) :: own, span, inverse
+
+    own = merge(lower, upper, moved > 0)
+    span = own + 0.5_dp * merge(far_lower + upper, lower + far_upper, moved > 0)
+    inverse = merge(1 / max(own * span, tiny(own)), 0.0_dp, own > 0)
+    reach = 0.5_dp * abs(moved) * (1 - abs(moved) * (span * inverse))
+    share = own * (own * inverse)
+  end subroutine upwind
+
+  !> The rise of a tracer across a face; zero unless there is water on both sides.
+  pure real(dp) function jump(lower, upper, passable)
+    real(dp), value :: lower, upper  !< [tracer]
+    real(dp), value :: passable      !< the smaller of the two volumes [m3]
+
+    jump = merge(upper - lower, 0.0_dp, passable > 0)
+  end function jump
+
+  !> The limited rise of a tracer over a cell.
+  pure real(dp) function slope(one, other, share)
+    real(dp), value :: one, other  !< the jumps at the cell's two faces [tracer]
+    real(dp), value :: share       !< the cell's size over the distance between its neighbours [1]
+
+    slope = min(max(share * (one + other), 2 * min(max(one, other), 0.0_dp)), 2 * max(min(one, other), 0.0_dp))
+  end function slope
 
 end module bgc_sweep

@@ -1,135 +1,155 @@
 !> One step of the offline host's transport, on one rank's tile.
 !>
-!> Fields are (x, y, z), surface first, with a halo of two cells in x and y. A value at a face is stored with the
-!> cell that has the face on its side of smaller index, and is zero where the face is closed.
+!> Fields are (x, y, z), surface first, with a halo of two cells in x and y; here x and y are one index. A value at
+!> a face is stored with the cell that has the face on its side of smaller index, and is zero if the face is closed.
 module bgc_transport
   use bgc_kinds, only: dp
-  use bgc_sweep, only: sweep_type, new_sweep, prepare_sweep, apply_sweep
+  use bgc_sweep, only: sweep
   implicit none
   private
   public :: move_horizontally, move_vertically
 
   integer, parameter :: halo = 2
+  integer, parameter :: width = 16  ! columns worked on together; a level with its halo has at least 25
 
 contains
 
   !> Advect and diffuse along x, halo rows included, and then along y.
-  subroutine move_horizontally(n, nx, nz, nt, dt, volume, flow, conductance, swept, tracers)
+  pure subroutine move_horizontally(n, nx, nz, nt, dt, volume, flow, conductance, swept, tracers)
     integer, intent(in) :: n, nx, nz, nt           !< cells in a level, cells in a row, levels, tracers
     real(dp), intent(in) :: dt                     !< [s]
     real(dp), intent(in) :: volume(n, nz)          !< 0 on land [m3]
     real(dp), intent(in) :: flow(n, nz, 2)         !< along x and y [m3 s-1]
     real(dp), intent(in) :: conductance(n, nz, 2)  !< along x and y [m3 s-1]
-    real(dp), intent(out) :: swept(n, nz)          !< the volume after both sweeps [m3]
+    real(dp), intent(inout) :: swept(n, nz)        !< the volume after both sweeps; 0 on land on entry [m3]
     real(dp), intent(inout) :: tracers(n, nz, nt)  !< [tracer]
 
-    type(sweep_type) :: sweep
-    integer :: k, axis, t
+    real(dp), allocatable :: water(:), level(:, :)  ! between the two sweeps
+    integer :: k
 
-    call new_sweep(sweep, n)
+    allocate (water(n), level(n, nt), source=0.0_dp)
     do k = 1, nz
-      swept(:, k) = volume(:, k)
-      do axis = 1, 2
-        call prepare_sweep(sweep, n, merge(1, nx, axis == 1), dt, flow(:, k, axis), conductance(:, k, axis), &
-          swept(:, k))
-        do t = 1, nt
-          call apply_sweep(sweep, n, tracers(:, k, t))
-        end do
-      end do
+      water = 0
+      call sweep(n, 1, nt, dt, flow(:, k, 1), conductance(:, k, 1), volume(:, k), water, &
+        n * nz, tracers(1, k, 1), n, level)
+      call sweep(n, nx, nt, dt, flow(:, k, 2), conductance(:, k, 2), water, swept(:, k), &
+        n, level, n * nz, tracers(1, k, 1))
     end do
   end subroutine move_horizontally
 
   !> Advect along z by the flow that restores each cell's volume, and then mix. What is left over at the top of
   !> a column crosses the surface with the top cell's concentration, as under a linear free surface.
-  subroutine move_vertically(nx, ny, nz, nt, dt, area, volume, swept, diffusivity, tracers)
-    integer, intent(in) :: nx, ny, nz, nt
-    real(dp), intent(in) :: dt                          !< [s]
-    real(dp), intent(in) :: area(nx, ny)                !< [m2]
-    real(dp), intent(in) :: volume(nx, ny, nz)          !< 0 on land [m3]
-    real(dp), intent(in) :: swept(nx, ny, nz)           !< the volume after the horizontal sweeps [m3]
-    real(dp), intent(in) :: diffusivity(nx, ny, nz)     !< at top faces [m2 s-1]
-    real(dp), intent(inout) :: tracers(nx, ny, nz, nt)  !< [tracer]
+  pure subroutine move_vertically(n, nz, nt, dt, area, volume, swept, diffusivity, tracers)
+    integer, intent(in) :: n, nz, nt               !< cells in a level, levels, tracers
+    real(dp), intent(in) :: dt                     !< [s]
+    real(dp), intent(in) :: area(n)                !< 0 for columns of land or of the halo [m2]
+    real(dp), intent(in) :: volume(n, nz)          !< 0 on land [m3]
+    real(dp), intent(in) :: swept(n, nz)           !< the volume after the horizontal sweeps [m3]
+    real(dp), intent(in) :: diffusivity(n, nz)     !< at top faces [m2 s-1]
+    real(dp), intent(inout) :: tracers(n, nz, nt)  !< [tracer]
 
-    ! One row at a time, as a section that stays in cache, with a dry halo above and below.
-    real(dp), allocatable, dimension(:, :) :: water, moved, none, section, from_above, from_below
-    type(sweep_type) :: sweep
-    integer :: j, k, t, levels, n
+    ! A section of neighbouring columns, which stays in cache, with a dry halo above and below.
+    real(dp), allocatable, dimension(:, :) :: water, resting, moved, exchanged, none, unused
+    real(dp), allocatable, dimension(:, :, :) :: old, new
+    real(dp) :: own_area(width)
+    integer :: next, start, b, k, t
 
-    allocate (water(nx, 1 - halo:nz + halo), source=0.0_dp)
-    allocate (moved, none, section, source=water)
-    allocate (from_above(nx, nz), from_below(nx, nz))
-    call new_sweep(sweep, size(water))
-    do j = 1 + halo, ny - halo
-      do levels = nz, 1, -1
-        if (any(volume(:, j, levels) > 0)) exit
-      end do
-      if (levels == 0) cycle
-      n = nx * (levels + 2 * halo)
-      water(:, levels + 1:levels + halo) = 0
-      moved(:, levels + 1:levels + halo) = 0
-      do k = levels, 1, -1
-        water(:, k) = swept(:, j, k)
-        moved(:, k) = moved(:, k + 1) + (volume(:, j, k) - swept(:, j, k))
-        moved(:, k) = merge(moved(:, k), 0.0_dp, volume(:, j, k) > 0)
-      end do
-      call prepare_sweep(sweep, n, nx, 1.0_dp, moved, none, water)
-      call prepare_mixing(nx, levels, dt, area(:, j), volume(:, j, :), diffusivity(:, j, :), from_above, from_below)
-      do t = 1, nt
-        do k = 1, levels
-          section(:, k) = tracers(:, j, k, t)
-          section(:, k) = merge(section(:, k), 0.0_dp, water(:, k) > 0)
+    allocate (water(width, 1 - halo:nz + halo), source=0.0_dp)
+    allocate (resting, moved, exchanged, none, unused, source=water)
+    allocate (old(width, 1 - halo:nz + halo, nt), new(width, 1 - halo:nz + halo, nt), source=0.0_dp)
+    next = 1
+    do while (next <= n)
+      if (.not. area(next) > 0) then
+        next = next + 1
+        cycle
+      end if
+      start = min(next - 1, n - width)
+      own_area = area(start + 1:start + width)
+      own_area(:next - 1 - start) = 0
+      next = start + width + 1
+      do k = nz, 1, -1
+        do b = 1, width
+          resting(b, k) = merge(volume(start + b, k), 0.0_dp, own_area(b) > 0)
+          water(b, k) = merge(swept(start + b, k), 0.0_dp, own_area(b) > 0)
+          moved(b, k) = merge(moved(b, k + 1) + (resting(b, k) - water(b, k)), 0.0_dp, resting(b, k) > 0)
+          exchanged(b, k) = 2 * dt * diffusivity(start + b, k) * own_area(b)**2
         end do
-        call apply_sweep(sweep, n, section)
-        call apply_mixing(nx, levels, from_above, from_below, section(:, 1:levels))
-        do k = 1, levels
-          tracers(:, j, k, t) = merge(section(:, k), tracers(:, j, k, t), water(:, k) > 0)
+      end do
+      do t = 1, nt
+        do k = 1, nz
+          call copy_wet(resting(:, k), tracers(start + 1:start + width, k, t), old(:, k, t))
+        end do
+      end do
+      call sweep(size(water), width, nt, 1.0_dp, moved, none, water, unused, size(water), old, size(water), new)
+      call mix(nz, nt, resting, exchanged, new)
+      do t = 1, nt
+        do k = 1, nz
+          call copy_wet(resting(:, k), new(:, k, t), tracers(start + 1:start + width, k, t))
         end do
       end do
     end do
   end subroutine move_vertically
 
-  !> Factorise backward Euler's tridiagonal matrix. Nothing is subtracted, so the factors are accurate however
-  !> strong the mixing, and each is a weight between 0 and 1.
-  pure subroutine prepare_mixing(nx, nz, dt, area, volume, diffusivity, from_above, from_below)
-    integer, intent(in) :: nx, nz
-    real(dp), intent(in) :: dt                   !< [s]
-    real(dp), intent(in) :: area(nx)             !< [m2]
-    real(dp), intent(in) :: volume(:, :)         !< 0 on land [m3]
-    real(dp), intent(in) :: diffusivity(:, :)    !< at top faces [m2 s-1]
-    real(dp), intent(out) :: from_above(nx, nz)  !< weight of the level above, on the way down [1]
-    real(dp), intent(out) :: from_below(nx, nz)  !< weight of the level below, on the way up [1]
+  !> Copy the wet cells of one level of a section.
+  pure subroutine copy_wet(volume, source, copy)
+    real(dp), intent(in) :: volume(width)   !< 0 on land [m3]
+    real(dp), intent(in) :: source(width)   !< [tracer]
+    real(dp), intent(inout) :: copy(width)  !< [tracer]
 
-    real(dp) :: mixed(nx)  ! a cell's volume plus what the cells above lend it [m3]
-    real(dp) :: exchange, lent
-    integer :: i, k
+    integer :: b
+
+    ! gfortran would otherwise unroll so short a loop into branches, before it thinks of vectors.
+    !GCC$ unroll 1
+    do b = 1, width
+      if (volume(b) > 0) copy(b) = source(b)
+    end do
+  end subroutine copy_wet
+
+  !> Backward Euler for vertical diffusion. The tridiagonal matrix is factorised without a subtraction, so each
+  !> factor is an accurate weight between 0 and 1, however strong the mixing.
+  pure subroutine mix(nz, nt, volume, exchanged, tracers)
+    integer, intent(in) :: nz, nt
+    real(dp), intent(in) :: volume(width, 1 - halo:nz + halo)          !< 0 on land [m3]
+    real(dp), intent(in) :: exchanged(width, 1 - halo:nz + halo)       !< 2 dt diffusivity area**2, at top faces [m6]
+    real(dp), intent(inout) :: tracers(width, 1 - halo:nz + halo, nt)  !< finite on land [tracer]
+
+    real(dp) :: mixed(width)  ! a cell's volume plus what the cells above lend it [m3]
+    real(dp) :: from_above(width), from_below(width, nz), exchange, lent
+    integer :: b, k, t
 
     mixed = volume(:, 1)
     do k = 2, nz
-      do i = 1, nx
-        exchange = 2 * dt * diffusivity(i, k) * area(i)**2 / max(volume(i, k - 1) + volume(i, k), tiny(dt))
-        exchange = merge(exchange, 0.0_dp, min(volume(i, k - 1), volume(i, k)) > 0)
-        from_below(i, k - 1) = exchange / max(mixed(i) + exchange, tiny(dt))
-        lent = mixed(i) * from_below(i, k - 1)
-        mixed(i) = volume(i, k) + lent
-        from_above(i, k) = lent / max(mixed(i), tiny(dt))
+      do b = 1, width
+        exchange = exchanged(b, k) / max(volume(b, k - 1) + volume(b, k), tiny(lent))
+        exchange = merge(exchange, 0.0_dp, min(volume(b, k - 1), volume(b, k)) > 0)
+        from_below(b, k - 1) = exchange / max(mixed(b) + exchange, tiny(lent))
+        lent = mixed(b) * from_below(b, k - 1)
+        mixed(b) = volume(b, k) + lent
+        from_above(b) = lent / max(mixed(b), tiny(lent))
+      end do
+      do t = 1, nt
+        call blend(from_above, tracers(:, k - 1, t), tracers(:, k, t))
       end do
     end do
-  end subroutine prepare_mixing
-
-  !> Mix one tracer implicitly.
-  pure subroutine apply_mixing(nx, nz, from_above, from_below, tracer)
-    integer, intent(in) :: nx, nz
-    real(dp), intent(in) :: from_above(nx, nz), from_below(nx, nz)  !< [1]
-    real(dp), intent(inout) :: tracer(nx, nz)                       !< finite on land [tracer]
-
-    integer :: k
-
-    do k = 2, nz
-      tracer(:, k) = tracer(:, k) + from_above(:, k) * (tracer(:, k - 1) - tracer(:, k))
-    end do
     do k = nz - 1, 1, -1
-      tracer(:, k) = tracer(:, k) + from_below(:, k) * (tracer(:, k + 1) - tracer(:, k))
+      do t = 1, nt
+        call blend(from_below(:, k), tracers(:, k + 1, t), tracers(:, k, t))
+      end do
     end do
-  end subroutine apply_mixing
+  end subroutine mix
+
+  !> Move one level of a section towards another.
+  pure subroutine blend(weight, other, tracer)
+    real(dp), intent(in) :: weight(width)     !< [1]
+    real(dp), intent(in) :: other(width)      !< [tracer]
+    real(dp), intent(inout) :: tracer(width)  !< [tracer]
+
+    integer :: b
+
+    !GCC$ unroll 1
+    do b = 1, width
+      tracer(b) = tracer(b) + weight(b) * (other(b) - tracer(b))
+    end do
+  end subroutine blend
 
 end module bgc_transport

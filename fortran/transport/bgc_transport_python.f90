@@ -12,22 +12,23 @@ subroutine transport(nx, ny, nz, nt, dt, area, volume, flow, conductance, diffus
   real(real64), intent(inout) :: swept(nx, ny, nz), tracers(nx, ny, nz, nt)
 
   call move_horizontally(nx * ny, nx, nz, nt, dt, volume, flow, conductance, swept, tracers)
-  call move_vertically(nx, ny, nz, nt, dt, area, volume, swept, diffusivity, tracers)
+  call move_vertically(nx * ny, nz, nt, dt, area, volume, swept, diffusivity, tracers)
 end subroutine transport
 
 ! allow(procedure-not-in-module)
-subroutine cross_diffusion(nx, ny, nz, nt, dt, volume, scale, tensor, tracers)
+subroutine tensor_diffusion(nx, ny, nz, nt, dt, volume, conductance, scale, cross, tracers)
   use, intrinsic :: iso_fortran_env, only: int32, real64
-  use bgc_cross_diffusion, only: diffuse_across
+  use bgc_tensor_diffusion, only: diffuse
   implicit none
   !f2py threadsafe
   integer(int32), intent(in) :: nx, ny, nz, nt
-  real(real64), intent(in) :: dt, volume(nx, ny, nz), scale(nx, ny, nz, 3), tensor(nx, ny, nz, 3)
+  real(real64), intent(in) :: dt, volume(nx, ny, nz), conductance(nx, ny, nz, 2)
+  real(real64), intent(in) :: scale(nx, ny, nz, 3), cross(nx, ny, nz, 3)
   real(real64), intent(inout) :: tracers(nx, ny, nz, nt)
 
   integer :: t
 
   do t = 1, nt
-    call diffuse_across(nx, ny, nz, dt, volume, scale, tensor, tracers(:, :, :, t))
+    call diffuse(nx, ny, nz, dt, volume, conductance, scale, cross, tracers(:, :, :, t))
   end do
-end subroutine cross_diffusion
+end subroutine tensor_diffusion

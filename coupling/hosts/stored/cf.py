@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bgc_component.errors import InputError
 from coupling.hosts.domain import axis
@@ -63,7 +64,7 @@ class CfLayout(Layout):
             thickness[thickness < 1e-6 * bottom] = 0  # a floor on a level's face, but for round-off
         else:
             thickness, marks_land = nominal, False
-        return thickness * self._water(tile, marks_land)
+        return np.where(self._water(tile, marks_land), thickness, 0.0)
 
     def mesh(self, tile: Tile) -> Mesh:
         mesh, names = self._plane.mesh(tile, self.thickness(tile)), self._names
@@ -77,8 +78,8 @@ class CfLayout(Layout):
                 spacing[index] = np.nan_to_num(points.read(self._beside(name, velocity, "YX"), tile, "m")[:1])
         return replace(mesh, area=area, face_area=face_area, spacing=spacing)
 
-    def _water(self, tile: Tile, marked: bool) -> Array:
-        """1 on water. If the thickness has not `marked` the land, a mask or the hydrography must."""
+    def _water(self, tile: Tile, marked: bool) -> NDArray[np.bool_]:
+        """If the thickness has not `marked` the land, a mask or the hydrography must."""
         if mask := self._find(self._names.mask, "sea_binary_mask"):
             water = self.centres.read(mask, tile) >= 0.5
         elif mask := self._find(None, "land_binary_mask"):
@@ -86,17 +87,17 @@ class CfLayout(Layout):
         else:
             water = tile.inside
         if mask is not None and mask.shape[1] == self.levels:
-            return 1.0 * water
+            return water
         fields = [self._find(None, *KNOWN[name].standard_names) for name in ("temperature", "salinity")]
         values = [self.centres.read(each, tile) for each in fields if each and each.shape[1] == self.levels]
         if marked:
-            return 1.0 * water * np.isfinite(values).any(axis=0) if values else 1.0 * water
+            return water & np.isfinite(values).any(axis=0) if values else water
         if not values and mask is None:
             raise InputError(
                 f"{self._dataset} lacks anything that tells water from land: a cell thickness, a sea floor, "
                 "a mask, or a temperature. Name one with `host.grid.thickness` or `host.grid.mask`."
             )
-        return 1.0 * water * np.nan_to_num(values).any(axis=0) if values else 1.0 * water
+        return water & np.nan_to_num(values).any(axis=0) if values else water
 
     def _find(self, name: str | None, *standard_names: str) -> Variable | None:
         """The variable at the centres that is named, or else the first with one of the standard names."""

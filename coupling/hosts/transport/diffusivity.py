@@ -60,7 +60,7 @@ class Diffusivity:
         slack = 1 + _ROUND_OFF
         determinant = slack * xx * yy * zz + 2 * xy * xz * yz - xx * yz**2 - yy * xz**2 - zz * xy**2
         minors = [xx, yy, zz, slack * xx * yy - xy**2, slack * xx * zz - xz**2, slack * yy * zz - yz**2]
-        faulty, cell = self._mesh.largest(1.0 * (np.min([*minors, determinant], axis=0) < 0))
+        faulty, cell = self._mesh.largest(np.min([*minors, determinant], axis=0) < 0)
         if faulty > 0:
             terms = {"xx": xx, "yy": yy, "zz": zz, "xy": xy, "xz": xz, "yz": yz}
             values = ", ".join(f"{name} = {term[self._mesh.local(cell)]:g}" for name, term in terms.items())

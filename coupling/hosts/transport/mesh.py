@@ -73,7 +73,7 @@ class Mesh:
         top = np.where(self.wet & (above > 0), ratio(2 * self.area, above + self.thickness), 0.0)
         return np.concatenate([sides, top[None]])
 
-    def largest(self, field: Array) -> tuple[float, tuple[int, ...]]:
+    def largest(self, field: Array | NDArray[np.bool_]) -> tuple[float, tuple[int, ...]]:
         """The largest value in the wet cells that this rank owns, and its index in the whole grid."""
         owned = np.where(self.wet, field, -np.inf)[INTERIOR]
         level, row, column = (int(index) for index in np.unravel_index(np.argmax(owned), owned.shape))

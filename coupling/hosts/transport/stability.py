@@ -1,4 +1,4 @@
-"""The longest step at which the explicit part of the transport makes no new extremes."""
+"""The longest step at which the explicit part of the transport is safe."""
 
 from dataclasses import dataclass
 
@@ -7,6 +7,8 @@ import numpy as np
 from bgc_component.errors import InputError
 from coupling.hosts.transport.mesh import Array, Mesh, X, Y, Z, name_cell, ratio, upper, upward_flow
 from coupling.hosts.transport.stepper import Mixing
+
+_MOST_DRAINED = 0.9  # of a cell's water, between sweeps: an empty cell would have no concentration
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,7 @@ class Extremes:
     def __init__(self, mesh: Mesh) -> None:
         self._mesh = mesh
         self._outflow, self._exchange = np.zeros((2, 3, *mesh.wet.shape))  # m3 s-1
+        self._tensor = np.zeros(mesh.wet.shape)  # m3 s-1
 
     def add_flow(self, flow: Array) -> None:
         drained = np.zeros(self._mesh.wet.shape)  # what the earlier sweeps have taken, net
@@ -57,18 +60,24 @@ class Extremes:
                 most, np.maximum(leaving, 0) - np.minimum(entering, 0) + np.maximum(drained, 0), out=most
             )
             drained += leaving - entering
+            np.maximum(most, drained / _MOST_DRAINED, out=most)
 
     def add_mixing(self, mixing: Mixing) -> None:
-        # Cross terms amplify some waves, which the diagonal ones must then damp without overshooting.
-        margin = 1 if mixing.cross is None else 2
-        for most, axis, conductance in zip(self._exchange, (X, Y), mixing.conductance, strict=False):
-            np.maximum(most, margin * (conductance + upper(conductance, axis)), out=most)
+        x, y = (each + upper(each, axis) for axis, each in zip((X, Y), mixing.conductance, strict=True))
+        if mixing.cross is None:
+            np.maximum(self._exchange[:2], (x, y), out=self._exchange[:2])
+        else:
+            # A full tensor is a step of its own. It is at most diag(4 xx, 4 yy, 2 zz), and the implicit
+            # term makes up for the last.
+            np.maximum(self._tensor, 4 * (x + y), out=self._tensor)
 
     def limit(self) -> StepLimit:
         """The limit in this rank's cells."""
         courant, diffusion = (ratio(each, self._mesh.volume) for each in (self._outflow, self._exchange))
         inverse_step = 0.25 * (np.sqrt(diffusion) + np.sqrt(diffusion + 4 * courant)) ** 2
-        fastest, cell = self._mesh.largest(inverse_step.max(axis=0))
+        fastest, cell = self._mesh.largest(
+            np.maximum(inverse_step.max(axis=0), ratio(self._tensor, self._mesh.volume))
+        )
         if fastest <= 0:
             return StepLimit()
         return StepLimit(self._mesh.largest(courant.max(axis=0))[0], 1 / fastest, name_cell(cell))

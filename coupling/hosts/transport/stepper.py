@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from types import ModuleType
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,14 +13,19 @@ import numpy as np
 from bgc_component.build import load_extension
 from coupling.hosts.transport import twin
 from coupling.hosts.transport.halo import Halo
-from coupling.hosts.transport.mesh import Array, Mesh
-from coupling.hosts.transport.tiles import Tile
+from coupling.hosts.transport.mesh import INTERIOR, Array, Mesh
+from coupling.hosts.transport.tiles import HALO, Tile
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Comm
 
-_MODULES = ("sweep", "transport", "cross_diffusion", "transport_python")
+_MODULES = ("sweep", "transport", "tensor_diffusion", "transport_python")
 _SOURCES = ["bgc_kinds.f90", *(f"transport/bgc_{name}.f90" for name in _MODULES)]
+
+
+def compile_transport(comm: Comm | None = None) -> ModuleType:
+    """The Fortran transport, from the cache if it is there. Collective."""
+    return load_extension("transport", _SOURCES, comm)
 
 
 @dataclass(frozen=True)
@@ -40,28 +46,34 @@ class Stepper:
         self.tracers = np.zeros((tracers, *mesh.wet.shape))
         self.halo = Halo(tiles, mesh.wet, tracers, comm)
         self._mesh = mesh
-        self._area = np.where(mesh.wet.any(axis=0), mesh.area, 0.0)
-        self._swept = np.empty(mesh.wet.shape)
-        self._fortran = load_extension("transport", _SOURCES, comm) if backend == "fortran" else None
+        self._area = np.pad(np.where(mesh.wet.any(axis=0), mesh.area, 0.0)[INTERIOR[1:]], HALO)
+        self._swept = np.zeros(mesh.wet.shape)
+        self._fortran = compile_transport(comm) if backend == "fortran" else None
 
     def step(self, dt: float, flow: Array, mixing: Mixing) -> None:
         """Move `tracers` by `flow`, in m3 s-1 through the x and y faces, and mix them."""
         self.halo.exchange(self.tracers)
+        conductance = mixing.conductance
         if mixing.cross is not None:
-            self._diffuse_across(dt, mixing.cross)
+            self._diffuse(dt, conductance, mixing.cross)
+            conductance = self._no_conductance
             self.halo.exchange(self.tracers)
-        fields = self._area, self._mesh.volume, flow, mixing.conductance, mixing.vertical
+        fields = self._area, self._mesh.volume, flow, conductance, mixing.vertical
         if self._fortran:
             self._fortran.transport(dt, *(field.T for field in fields), self._swept.T, self.tracers.T)
         else:
             twin.transport(dt, *fields, self.tracers)
 
-    def _diffuse_across(self, dt: float, cross: Array) -> None:
-        fields = self._mesh.volume, self._scale, cross, self.tracers
+    def _diffuse(self, dt: float, conductance: Array, cross: Array) -> None:
+        fields = self._mesh.volume, conductance, self._scale, cross, self.tracers
         if self._fortran:
-            self._fortran.cross_diffusion(dt, *(field.T for field in fields))
+            self._fortran.tensor_diffusion(dt, *(field.T for field in fields))
         else:
-            twin.cross_diffusion(dt, *fields)
+            twin.tensor_diffusion(dt, *fields)
+
+    @cached_property
+    def _no_conductance(self) -> Array:
+        return np.zeros(self._mesh.face_area.shape)
 
     @cached_property
     def _scale(self) -> Array:

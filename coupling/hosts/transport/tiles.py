@@ -58,7 +58,7 @@ class Tile:
     @property
     def inside(self) -> NDArray[np.bool_]:
         """Which columns of the tile and its halo are part of the domain."""
-        return np.logical_and.outer(self.y.padded == self.y.clipped, self.x.padded == self.x.clipped)
+        return np.outer(self.y.padded == self.y.clipped, self.x.padded == self.x.clipped)
 
 
 def split(tile: Tile, work: NDArray[np.float64], ranks: int) -> list[Tile]:

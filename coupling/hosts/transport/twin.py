@@ -57,14 +57,17 @@ def _mix(values: Array, volume: Array, exchanged: Array) -> None:
         values[:, level] += from_below[level] * (values[:, level + 1] - values[:, level])
 
 
-def cross_diffusion(dt: float, volume: Array, scale: Array, tensor: Array, tracers: Array) -> None:
-    """An explicit step of the tensor's terms xy, xz and yz."""
+def tensor_diffusion(
+    dt: float, volume: Array, conductance: Array, scale: Array, cross: Array, tracers: Array
+) -> None:
+    """An explicit step of all the tensor's terms but zz."""
     values = np.where(volume > 0, tracers, 0.0)
-    axes = list(zip((X, Y, Z), scale, strict=True))
-    rises = [(axis, size * (values - lower(values, axis))) for axis, size in axes]
-    x, y, z = (rise + upper(rise, axis) for axis, rise in rises)
-    xy, xz, yz = tensor
-    for (axis, size), pull in zip(axes, (xy * y + xz * z, xy * x + yz * z, xz * x + yz * y), strict=True):
-        flux = size * (lower(pull, axis) + pull)
-        values += ratio(0.25 * dt, volume) * (upper(flux, axis) - flux)
+    axes = X, Y, Z
+    jumps = [values - lower(values, axis) for axis in axes]
+    x, y, z = (scale[n] * jumps[n] + upper(scale[n] * jumps[n], axis) for n, axis in enumerate(axes))
+    xy, xz, yz = cross
+    pulls = xy * y + xz * z, xy * x + yz * z, xz * x + yz * y
+    for axis, jump, pull, size, along in zip(axes, jumps, pulls, scale, (*conductance, 0.0), strict=True):
+        flux = along * jump + size * (lower(pull, axis) + pull) / 4
+        values += ratio(dt, volume) * (upper(flux, axis) - flux)
     np.copyto(tracers, values, where=volume > 0)
