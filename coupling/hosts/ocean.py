@@ -14,6 +14,7 @@ from bgc_component.errors import InputError
 from coupling.grid import Grid
 from coupling.hosts.domain import Coordinate, Domain
 from coupling.hosts.settings import OfflineSettings
+from coupling.hosts.transport.blend import Blend
 from coupling.hosts.transport.diffusivity import Diffusivity
 from coupling.hosts.transport.mesh import INTERIOR, Array, Mesh
 from coupling.hosts.transport.stability import Extremes, StepLimit
@@ -104,7 +105,7 @@ class Ocean(ABC):
         for theirs, own in foreign:
             own[...] = theirs
         middle = time + 0.5 * dt
-        self._stepper.step(dt, self._flow.at(middle), self._diffusivity.at(middle))
+        self._stepper.step(dt, Blend.sample(self._flow, middle), self._diffusivity.at(middle))
         for theirs, own in foreign:
             theirs[INTERIOR] = own[INTERIOR]
 

@@ -55,6 +55,7 @@ def same_date(date: Date, calendar: str) -> float:
     return instant(date._replace(day=1), calendar)
 
 
+@lru_cache(maxsize=64)  # every input of a run asks for the same day
 def date_of(moment: float, calendar: str) -> Date:
     """The date of an instant."""
     days, seconds = divmod(moment, DAY)

@@ -89,12 +89,17 @@ class Recorded:
         return self._timeline.record_times(self._period)
 
     def at(self, seconds: float) -> Floats:
+        start, change, weight = self.terms(seconds)
+        np.multiply(change, weight, out=self._field)
+        self._field += start
+        return self._field
+
+    def terms(self, seconds: float) -> tuple[Floats, Floats, float]:
+        """The record before a time, the change to the one after, and the share of that which has happened."""
         before, after, weight = self._timeline.locate(seconds)
         if (before, after) != self._pair:
             self._hold(int(before), int(after))
-        np.multiply(self._change, weight, out=self._field)
-        self._field += self._held[before]
-        return self._field
+        return self._held[before], self._change, float(weight)
 
     def over(self, times: ArrayLike) -> Floats:
         before, after, weight = self._timeline.locate(np.asarray(times, dtype=np.float64))

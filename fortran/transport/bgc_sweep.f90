@@ -18,16 +18,14 @@ module bgc_sweep
 contains
 
   !> Move all tracers from `old` to `new`, but for two strides at each end. Land may hold anything, and keeps it.
-  pure subroutine sweep(n, stride, nt, dt, flow, conductance, volume, swept, old_gap, old, new_gap, new)
+  pure subroutine sweep(n, stride, nt, crossing, exchanged, volume, swept, old, new)
     integer, intent(in) :: n, stride, nt
-    real(dp), intent(in) :: dt                              !< [s]
-    real(dp), intent(in) :: flow(n)                         !< through lower faces, towards larger numbers [m3 s-1]
-    real(dp), intent(in) :: conductance(n)                  !< diffusivity times area over distance [m3 s-1]
-    real(dp), intent(in) :: volume(n)                       !< 0 on land [m3]
-    real(dp), intent(inout) :: swept(n)                     !< the volume afterwards; 0 on land on entry [m3]
-    integer, intent(in) :: old_gap, new_gap                 !< from a cell of one tracer to that of the next
-    real(dp), intent(in) :: old(old_gap * (nt - 1) + n)     !< [tracer]
-    real(dp), intent(inout) :: new(new_gap * (nt - 1) + n)  !< [tracer]
+    real(dp), intent(in) :: crossing(n)     !< water that crosses each lower face, towards larger numbers [m3]
+    real(dp), intent(in) :: exchanged(n)    !< water that diffusion exchanges through it [m3]
+    real(dp), intent(in) :: volume(n)       !< 0 on land [m3]
+    real(dp), intent(inout) :: swept(n)     !< the volume afterwards; 0 on land on entry [m3]
+    real(dp), intent(in) :: old(n, nt)      !< [tracer]
+    real(dp), intent(inout) :: new(n, nt)   !< [tracer]
 
     integer :: first, last
 
@@ -37,26 +35,25 @@ contains
       if (.not. volume(first) > 0) then
         first = first + 1
       else if (first + width - 1 <= last) then
-        call sweep_block(width, first, n, stride, nt, dt, flow, conductance, volume, swept, old_gap, old, new_gap, new)
+        call sweep_block(width, first, n, stride, nt, crossing, exchanged, volume, swept, old, new)
         first = first + width
       else
-        call sweep_block(1, first, n, stride, nt, dt, flow, conductance, volume, swept, old_gap, old, new_gap, new)
+        call sweep_block(1, first, n, stride, nt, crossing, exchanged, volume, swept, old, new)
         first = first + 1
       end if
     end do
   end subroutine sweep
 
   !> The same for `cells` cells, from `first` on.
-  pure subroutine sweep_block(cells, first, n, s, nt, dt, flow, conductance, volume, swept, old_gap, old, new_gap, new)
-    integer, value :: cells, first, n, s, nt, old_gap, new_gap
-    real(dp), value :: dt
-    real(dp), intent(in) :: flow(n), conductance(n), volume(n), old(old_gap * (nt - 1) + n)
-    real(dp), intent(inout) :: swept(n), new(new_gap * (nt - 1) + n)
+  pure subroutine sweep_block(cells, first, n, s, nt, crossing, exchanged, volume, swept, old, new)
+    integer, value :: cells, first, n, s, nt
+    real(dp), intent(in) :: crossing(n), exchanged(n), volume(n), old(n, nt)
+    real(dp), intent(inout) :: swept(n), new(n, nt)
 
     ! By face: 0 and 1 are the cell's own, -1 and 2 the next ones out.
     real(dp) :: passable(width, -1:2), moved(width, 0:1), reach(width, 0:1), share(width, 0:1), gained(width, 0:1)
     real(dp) :: inverse(width), far_lower, lower, upper, far_upper, gain
-    integer :: b, i, t, to
+    integer :: b, i, t
 
     do b = 1, cells
       i = first + b - 1
@@ -64,30 +61,29 @@ contains
       passable(b, 0) = min(volume(i - s), volume(i))
       passable(b, 1) = min(volume(i), volume(i + s))
       passable(b, 2) = min(volume(i + s), volume(i + 2 * s))
-      moved(b, 0) = dt * flow(i)
-      moved(b, 1) = dt * flow(i + s)
+      moved(b, 0) = crossing(i)
+      moved(b, 1) = crossing(i + s)
       call upwind(moved(b, 0), volume(i - 2 * s), volume(i - s), volume(i), volume(i + s), reach(b, 0), share(b, 0))
       call upwind(moved(b, 1), volume(i - s), volume(i), volume(i + s), volume(i + 2 * s), reach(b, 1), share(b, 1))
-      gained(b, 0) = max(moved(b, 0), 0.0_dp) + dt * conductance(i)
-      gained(b, 1) = max(-moved(b, 1), 0.0_dp) + dt * conductance(i + s)
+      gained(b, 0) = max(moved(b, 0), 0.0_dp) + exchanged(i)
+      gained(b, 1) = max(-moved(b, 1), 0.0_dp) + exchanged(i + s)
       swept(i) = merge(volume(i) + (moved(b, 0) - moved(b, 1)), 0.0_dp, volume(i) > 0)
-      inverse(b) = merge(1 / max(swept(i), tiny(dt)), 0.0_dp, volume(i) > 0)
+      inverse(b) = merge(1 / max(swept(i), tiny(gain)), 0.0_dp, volume(i) > 0)
     end do
 
     ! The fluxes are taken relative to the cell's own value, so a uniform tracer keeps its very bits.
-    do t = 0, nt - 1
+    do t = 1, nt
       !GCC$ ivdep
       do b = 1, cells
-        i = old_gap * t + first + b - 1
-        to = new_gap * t + first + b - 1
-        far_lower = jump(old(i - 2 * s), old(i - s), passable(b, -1))
-        lower = jump(old(i - s), old(i), passable(b, 0))
-        upper = jump(old(i), old(i + s), passable(b, 1))
-        far_upper = jump(old(i + s), old(i + 2 * s), passable(b, 2))
+        i = first + b - 1
+        far_lower = jump(old(i - 2 * s, t), old(i - s, t), passable(b, -1))
+        lower = jump(old(i - s, t), old(i, t), passable(b, 0))
+        upper = jump(old(i, t), old(i + s, t), passable(b, 1))
+        far_upper = jump(old(i + s, t), old(i + 2 * s, t), passable(b, 2))
         gain = (gained(b, 1) * upper - gained(b, 0) * lower) &
           + (reach(b, 0) * slope(lower, merge(far_lower, upper, moved(b, 0) > 0), share(b, 0)) &
           - reach(b, 1) * slope(upper, merge(lower, far_upper, moved(b, 1) > 0), share(b, 1)))
-        new(to) = merge(old(i) + inverse(b) * gain, new(to), inverse(b) > 0)
+        new(i, t) = merge(old(i, t) + inverse(b) * gain, new(i, t), inverse(b) > 0)
       end do
     end do
   end subroutine sweep_block

@@ -15,37 +15,48 @@ module bgc_transport
 contains
 
   !> Advect and diffuse along x, halo rows included, and then along y.
-  pure subroutine move_horizontally(n, nx, nz, nt, dt, volume, flow, conductance, swept, tracers)
+  pure subroutine move_horizontally(n, nx, nz, nt, dt, volume, flow, change, weight, conductance, swept, tracers)
     integer, intent(in) :: n, nx, nz, nt           !< cells in a level, cells in a row, levels, tracers
     real(dp), intent(in) :: dt                     !< [s]
     real(dp), intent(in) :: volume(n, nz)          !< 0 on land [m3]
-    real(dp), intent(in) :: flow(n, nz, 2)         !< along x and y [m3 s-1]
-    real(dp), intent(in) :: conductance(n, nz, 2)  !< along x and y [m3 s-1]
-    real(dp), intent(inout) :: swept(n, nz)        !< the volume after both sweeps; 0 on land on entry [m3]
+    real(dp), intent(in) :: flow(n, nz, 2)         !< along x and y, in the record before [m3 s-1]
+    real(dp), intent(in) :: change(n, nz, 2)       !< from there to the record after [m3 s-1]
+    real(dp), intent(in) :: weight                 !< of the record after [1]
+    real(dp), intent(in) :: conductance(n, nz, 2)  !< diffusivity times area over distance [m3 s-1]
+    real(dp), intent(out) :: swept(n, nz)          !< the volume after both sweeps [m3]
     real(dp), intent(inout) :: tracers(n, nz, nt)  !< [tracer]
 
-    real(dp), allocatable :: water(:), level(:, :)  ! between the two sweeps
+    ! Each level is streamed into cache first: a sweep jumps over land, which defeats the hardware's prefetching.
+    real(dp), allocatable :: crossing(:), exchanged(:), water(:), level(:, :), between(:, :)
     integer :: k
 
-    allocate (water(n), level(n, nt), source=0.0_dp)
+    allocate (crossing(n), exchanged(n), water(n), level(n, nt))
+    allocate (between(n, nt), source=0.0_dp)
     do k = 1, nz
+      level = tracers(:, k, :)
+      crossing = dt * (flow(:, k, 1) + weight * change(:, k, 1))
+      exchanged = dt * conductance(:, k, 1)
       water = 0
-      call sweep(n, 1, nt, dt, flow(:, k, 1), conductance(:, k, 1), volume(:, k), water, &
-        n * nz, tracers(1, k, 1), n, level)
-      call sweep(n, nx, nt, dt, flow(:, k, 2), conductance(:, k, 2), water, swept(:, k), &
-        n, level, n * nz, tracers(1, k, 1))
+      call sweep(n, 1, nt, crossing, exchanged, volume(:, k), water, level, between)
+      crossing = dt * (flow(:, k, 2) + weight * change(:, k, 2))
+      exchanged = dt * conductance(:, k, 2)
+      swept(:, k) = 0
+      call sweep(n, nx, nt, crossing, exchanged, water, swept(:, k), between, level)
+      tracers(:, k, :) = level
     end do
   end subroutine move_horizontally
 
   !> Advect along z by the flow that restores each cell's volume, and then mix. What is left over at the top of
   !> a column crosses the surface with the top cell's concentration, as under a linear free surface.
-  pure subroutine move_vertically(n, nz, nt, dt, area, volume, swept, diffusivity, tracers)
+  pure subroutine move_vertically(n, nz, nt, dt, area, volume, swept, diffusivity, change, weight, tracers)
     integer, intent(in) :: n, nz, nt               !< cells in a level, levels, tracers
     real(dp), intent(in) :: dt                     !< [s]
     real(dp), intent(in) :: area(n)                !< 0 for columns of land or of the halo [m2]
     real(dp), intent(in) :: volume(n, nz)          !< 0 on land [m3]
     real(dp), intent(in) :: swept(n, nz)           !< the volume after the horizontal sweeps [m3]
-    real(dp), intent(in) :: diffusivity(n, nz)     !< at top faces [m2 s-1]
+    real(dp), intent(in) :: diffusivity(n, nz)     !< at top faces, in the record before [m2 s-1]
+    real(dp), intent(in) :: change(n, nz)          !< from there to the record after [m2 s-1]
+    real(dp), intent(in) :: weight                 !< of the record after [1]
     real(dp), intent(inout) :: tracers(n, nz, nt)  !< [tracer]
 
     ! A section of neighbouring columns, which stays in cache, with a dry halo above and below.
@@ -72,7 +83,7 @@ contains
           resting(b, k) = merge(volume(start + b, k), 0.0_dp, own_area(b) > 0)
           water(b, k) = merge(swept(start + b, k), 0.0_dp, own_area(b) > 0)
           moved(b, k) = merge(moved(b, k + 1) + (resting(b, k) - water(b, k)), 0.0_dp, resting(b, k) > 0)
-          exchanged(b, k) = 2 * dt * diffusivity(start + b, k) * own_area(b)**2
+          exchanged(b, k) = 2 * dt * (diffusivity(start + b, k) + weight * change(start + b, k)) * own_area(b)**2
         end do
       end do
       do t = 1, nt
@@ -80,7 +91,7 @@ contains
           call copy_wet(resting(:, k), tracers(start + 1:start + width, k, t), old(:, k, t))
         end do
       end do
-      call sweep(size(water), width, nt, 1.0_dp, moved, none, water, unused, size(water), old, size(water), new)
+      call sweep(size(water), width, nt, moved, none, water, unused, old, new)
       call mix(nz, nt, resting, exchanged, new)
       do t = 1, nt
         do k = 1, nz

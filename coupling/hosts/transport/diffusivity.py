@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from bgc_component.errors import InputError
+from coupling.hosts.transport.blend import Blend
 from coupling.hosts.transport.mesh import Array, Mesh, X, Y, Z, lower, name_cell, upper
 from coupling.hosts.transport.stepper import Mixing
 from coupling.inputs import Source
@@ -40,10 +41,10 @@ class Diffusivity:
 
     def at(self, time: float) -> Mixing:
         conductance, cross = self._steady or self._explicit_part(time)
-        vertical = self._term("vertical", time)
-        if "zz" in self._sources:
-            vertical = vertical + _at_faces(self._term("zz", time), Z)
-        return Mixing(conductance, vertical, cross)
+        if "vertical" in self._sources and "zz" not in self._sources:
+            return Mixing(conductance, Blend.sample(self._sources["vertical"], time), cross)
+        vertical = self._term("vertical", time) + _at_faces(self._term("zz", time), Z)
+        return Mixing(conductance, Blend.of(vertical), cross)
 
     def turning_times(self, first: float) -> list[float]:
         """The times between which all that `check` and the step limit depend on changes linearly."""

@@ -12,6 +12,7 @@ import numpy as np
 
 from bgc_component.build import load_extension
 from coupling.hosts.transport import twin
+from coupling.hosts.transport.blend import Blend
 from coupling.hosts.transport.halo import Halo
 from coupling.hosts.transport.mesh import INTERIOR, Array, Mesh
 from coupling.hosts.transport.tiles import HALO, Tile
@@ -33,7 +34,7 @@ class Mixing:
     """The diffusivity tensor at one time, as the kernels take it."""
 
     conductance: Array  # m3 s-1, through the x and y faces
-    vertical: Array  # m2 s-1, at top faces
+    vertical: Blend  # m2 s-1, at top faces
     cross: Array | None = None  # m2 s-1: xy, xz and yz at centres, along rising indices
 
 
@@ -50,7 +51,7 @@ class Stepper:
         self._swept = np.zeros(mesh.wet.shape)
         self._fortran = compile_transport(comm) if backend == "fortran" else None
 
-    def step(self, dt: float, flow: Array, mixing: Mixing) -> None:
+    def step(self, dt: float, flow: Blend, mixing: Mixing) -> None:
         """Move `tracers` by `flow`, in m3 s-1 through the x and y faces, and mix them."""
         self.halo.exchange(self.tracers)
         conductance = mixing.conductance
@@ -58,11 +59,12 @@ class Stepper:
             self._diffuse(dt, conductance, mixing.cross)
             conductance = self._no_conductance
             self.halo.exchange(self.tracers)
-        fields = self._area, self._mesh.volume, flow, conductance, mixing.vertical
+        area, volume, vertical = self._area, self._mesh.volume, mixing.vertical
         if self._fortran:
-            self._fortran.transport(dt, *(field.T for field in fields), self._swept.T, self.tracers.T)
+            fields = area, volume, conductance, *flow, *vertical, self._swept, self.tracers
+            self._fortran.transport(dt, *(getattr(field, "T", field) for field in fields))
         else:
-            twin.transport(dt, *fields, self.tracers)
+            twin.transport(dt, area, volume, flow.field(), conductance, vertical.field(), self.tracers)
 
     def _diffuse(self, dt: float, conductance: Array, cross: Array) -> None:
         fields = self._mesh.volume, conductance, self._scale, cross, self.tracers

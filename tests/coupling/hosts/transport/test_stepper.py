@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from coupling.hosts.rectilinear import Axis, Rectilinear
+from coupling.hosts.transport.blend import Blend
 from coupling.hosts.transport.mesh import INTERIOR, X, Y, upper
 from coupling.hosts.transport.stability import Extremes
 from coupling.hosts.transport.stepper import Mixing, Stepper
@@ -22,7 +23,7 @@ def unit_square(thickness, periodic=False):
 
 
 def no_mixing(mesh):
-    return Mixing(np.zeros(mesh.face_area.shape), np.zeros(mesh.wet.shape))
+    return Mixing(np.zeros(mesh.face_area.shape), Blend.of(np.zeros(mesh.wet.shape)))
 
 
 def random_ocean(seed, cross=False):
@@ -36,7 +37,7 @@ def random_ocean(seed, cross=False):
     strength = 10 ** random.uniform(-3, 0) * (seed % 5 != 4)
     mixing = Mixing(
         strength * mesh.area_over_distance()[:2],
-        strength * mesh.wet,
+        Blend(strength * mesh.wet, -strength * mesh.wet, 0.25),
         padded(strength * random.uniform(-0.5, 0.5, (3, *shape)), mesh.tile) * mesh.wet if cross else None,
     )
     extremes = Extremes(mesh)
@@ -49,7 +50,7 @@ def run(mesh, tracers, dt, flow, mixing, backend="fortran", steps=1):
     stepper = Stepper(mesh, [mesh.tile], len(tracers), None, backend)
     stepper.tracers[...] = tracers
     for _ in range(steps):
-        stepper.step(dt, flow, mixing)
+        stepper.step(dt, Blend(flow / 2, 2 * flow, 0.25), mixing)
     return stepper.tracers[:, *INTERIOR]
 
 
@@ -155,6 +156,6 @@ def test_vertical_mixing_solves_backward_euler(backend):
     expected = np.linalg.solve(np.diag(thickness) + difference.T * exchange @ difference, thickness * start)
     mesh = unit_square(thickness[:, None, None])
     still = np.zeros(mesh.face_area.shape)
-    mixing = Mixing(still, padded(diffusivity[:, None, None], mesh.tile))
+    mixing = Mixing(still, Blend.of(padded(diffusivity[:, None, None], mesh.tile)))
     after = run(mesh, start[None, :, None, None], 5.0, still, mixing, backend)
     np.testing.assert_allclose(after.ravel(), expected, rtol=1e-12)
