@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 from bgc_component import Component, load_model
 from coupling.hosts import compile_transport
+from coupling.passes import load_passes
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Comm
@@ -12,5 +13,6 @@ if TYPE_CHECKING:
 def compile_ahead(source: str, comm: "Comm | None") -> str:
     """Fill the cache with all that a run of this model loads, and say what was done. Collective."""
     component = Component(load_model(source), backend="fortran", comm=comm)
+    load_passes("fortran", comm)
     compile_transport(comm)
-    return f"The kernel of {component.model.name} and the transport are compiled, by {component.compiler}"
+    return f"The kernel of {component.model.name}, the fixer and the transport are compiled, by {component.compiler}"

@@ -9,6 +9,7 @@ from typing import Any, get_args
 
 from bgc_component import Model, load_model
 from bgc_component.errors import suggest
+from bgc_component.language.declarations import Pool, Tracer
 from bgc_component.language.standard_inputs import STANDARD_INPUTS
 from coupling.hosts import HostSettings
 from coupling.inputs import InputSpec, ObservationSpec
@@ -74,10 +75,15 @@ class Case:
         return Path(self.restart.path).expanduser() if self.restart else beside_output
 
     @property
+    def variables(self) -> dict[str, Tracer | Pool]:
+        """The model's tracers and pools."""
+        return {**self.model.tracers, **self.model.pools}
+
+    @property
     def means(self) -> list[str]:
         """The output variables that are means in time."""
         if self.output.means is True:
-            return [*self.model.tracers, *self.model.pools, *self.diagnostics]
+            return [*self.variables, *self.diagnostics]
         return list(dict.fromkeys(self.output.means or []))
 
     @property
@@ -86,7 +92,7 @@ class Case:
         averaged = [] if isinstance(self.output.means, bool) else self.output.means
         compared = [spec.compare or label for label, spec in self.observations.items()]
         wanted = dict.fromkeys([*self.output.diagnostics, *averaged, *compared])
-        return [name for name in wanted if name not in self.model.tracers and name not in self.model.pools]
+        return [name for name in wanted if name not in self.variables]
 
     @property
     def listed_inputs(self) -> set[str]:
@@ -102,12 +108,12 @@ class Case:
     def resolved(self) -> dict[str, Any]:
         """The case as plain data that runs anywhere on this machine, with its defaults filled in."""
         data = {key: value for key, value in self.document.data.items() if value is not None}
-        declared = {**self.model.tracers, **self.model.pools}
+        defaults = {name: entry.initial for name, entry in self.variables.items()}
         return data | {
             "title": self.title,
             "model": data["model"] | {"parameters": self.parameters},
             "host": self.host.model_dump(exclude_none=True),
-            "initial": {name: entry.initial for name, entry in declared.items()} | data.get("initial", {}),
+            "initial": defaults | data.get("initial", {}),
             "time": self.time.model_dump(exclude_none=True),
             "coupling": self.coupling.model_dump(),
             "output": self.output.model_dump(exclude_none=True) | {"path": str(self.output_path)},
@@ -125,7 +131,9 @@ def load_case(name: str | Path, assignments: Iterable[str] = (), output: str | P
     host, time = _host(document), _section(document, "time", TimeSettings)
     settings: dict[str, Any] = {
         "inputs": _entries(document, "inputs", InputSpec, _input_names(model, host)),
-        "initial": _entries(document, "initial", InputSpec, model and [*model.tracers, *model.pools]),
+        "initial": _entries(
+            document, "initial", InputSpec, [*model.tracers, *model.pools] if model else None
+        ),
         "observations": _entries(document, "observations", ObservationSpec, None),
         "coupling": _section(document, "coupling", CouplingSettings) or CouplingSettings(),
         "output": _section(document, "output", OutputSettings) or OutputSettings(),

@@ -9,7 +9,7 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from time import perf_counter
+from time import perf_counter, thread_time
 from typing import TYPE_CHECKING
 
 from bgc_component.errors import BgcError, BgcWarning
@@ -18,9 +18,9 @@ from coupling.parallel import world
 from coupling.runner.job import Alarm, StopRequest, is_writer, on_writer
 
 if TYPE_CHECKING:
-    from mpi4py.MPI import Comm
+    from mpi4py.MPI import Intracomm
 
-Command = Callable[[argparse.Namespace, "Comm | None"], int | None]
+Command = Callable[[argparse.Namespace, "Intracomm | None"], int | None]
 
 MISTAKE, CRASH, INTERRUPTED = 2, 1, 130  # exit statuses
 _MODEL = "a shipped model's name, or a Python file that defines `model`"
@@ -29,7 +29,7 @@ _CASE = "a case file, or a shipped test case's name"
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command, on every rank of the job, and return its exit status."""
-    began = perf_counter()
+    began = perf_counter() - (thread_time() if argv is None else 0.0)  # the imports are set-up too
     arguments = _parser().parse_args(argv)
     arguments.began = began
     try:
@@ -92,11 +92,17 @@ def _parser() -> argparse.ArgumentParser:
     init.add_argument("directory", metavar="DIR", type=Path, help="the folder to copy into")
 
     add("build", _build).add_argument("model", metavar="MODEL", help=_MODEL)
+
+    export = add("export", _export)
+    export.add_argument("model", metavar="MODEL", help=_MODEL)
+    export.add_argument("directory", metavar="DIR", type=Path, help="the folder to write into")
+    export.add_argument("--target", metavar="fortran|fabm", required=True, help="the kind of host")
+    export.add_argument("--overwrite", action="store_true", help="replace files that differ")
     return parser
 
 
 @contextmanager
-def _plain_warnings(comm: "Comm | None") -> Iterator[None]:
+def _plain_warnings(comm: "Intracomm | None") -> Iterator[None]:
     """Print each warning once and as a line of text: the writer's at once, and other ranks' at the end."""
     seen: dict[str, None] = {}
 
@@ -114,7 +120,7 @@ def _plain_warnings(comm: "Comm | None") -> Iterator[None]:
             show(message)
 
 
-def _run(arguments: argparse.Namespace, comm: "Comm | None") -> None:
+def _run(arguments: argparse.Namespace, comm: "Intracomm | None") -> None:
     """Run a case; under mpiexec, in parallel."""
     with StopRequest().listening() as stop:
         from coupling.runner.case import load_case
@@ -133,7 +139,7 @@ def _run(arguments: argparse.Namespace, comm: "Comm | None") -> None:
         print(summary)
 
 
-def _describe(arguments: argparse.Namespace, comm: "Comm | None") -> None:
+def _describe(arguments: argparse.Namespace, comm: "Intracomm | None") -> None:
     """Print a model's equations, parameters and units; alone, list the models and test cases."""
     from bgc_component.describe import describe
 
@@ -145,7 +151,7 @@ def _describe(arguments: argparse.Namespace, comm: "Comm | None") -> None:
         print(text)
 
 
-def _init(arguments: argparse.Namespace, comm: "Comm | None") -> None:
+def _init(arguments: argparse.Namespace, comm: "Intracomm | None") -> None:
     """Copy a shipped test case or model to start from."""
     from coupling.runner.shipped import copy_shipped
 
@@ -155,10 +161,24 @@ def _init(arguments: argparse.Namespace, comm: "Comm | None") -> None:
         print(*(f"Wrote {path}" for path in paths), f"Run it with: bgc run {case}", sep="\n")
 
 
-def _build(arguments: argparse.Namespace, comm: "Comm | None") -> None:
+def _build(arguments: argparse.Namespace, comm: "Intracomm | None") -> None:
     """Compile a model's kernel and the hosts' transport, ahead of a batch job."""
     from coupling.runner.ahead import compile_ahead
 
     report = compile_ahead(arguments.model, comm)
     if is_writer(comm):
         print(report)
+
+
+def _export(arguments: argparse.Namespace, comm: "Intracomm | None") -> None:
+    """Write a model's sources for a compiled host."""
+    from bgc_component.export import export_model
+
+    def write() -> list[Path]:
+        return export_model(
+            arguments.model, arguments.directory, arguments.target, overwrite=arguments.overwrite
+        )
+
+    paths = on_writer(comm, write)
+    if is_writer(comm):
+        print(*(f"Wrote {path}" for path in paths), sep="\n")

@@ -4,6 +4,7 @@ import codecs
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
@@ -51,7 +52,7 @@ class Document:
         document = cls(path)
         data = document._build(_compose(_decode(path), str(path)), ())
         if not isinstance(data, dict):
-            raise InputError(f"{path} holds no settings. Write lines like 'model: {{name: npzd}}'.")
+            raise InputError(f"{path} holds no settings. Write lines like 'key: value'.")
         document.data = data
         return document
 
@@ -172,6 +173,10 @@ def _decode(path: Path) -> str:
 
 
 def _compose(text: str, source: str) -> Node | None:
+    # The parser takes seconds over thousands of open brackets. The margin is for those in comments and text.
+    depths = accumulate(1 if bracket in "[{" else -1 for bracket in re.findall(r"[][{}]", text))
+    if max(depths, default=0) > 5 * MAX_DEPTH:
+        raise _too_deep(source)
     try:
         node: Node | None = YAML(typ="safe", pure=True).compose(text)
     except RecursionError:

@@ -56,8 +56,7 @@ def inventory_units(concentration: str, simulation: Simulation) -> str:
 def field_variables(simulation: Simulation) -> dict[str, Variable]:
     """The tracers, pools and diagnostics, by their names in the model."""
     case = simulation.case
-    declared = {**case.model.tracers, **case.model.pools}
-    described = {name: (entry.units, entry.description) for name, entry in declared.items()}
+    described = {name: (entry.units, entry.description) for name, entry in case.variables.items()}
     described |= {name: simulation.coupler.diagnostics[name] for name in case.diagnostics}
     return {
         name: Variable(_cf_name(name), normalise(units), description or name, name in case.means)

@@ -16,8 +16,9 @@ import netCDF4
 import numpy as np
 from numpy.typing import NDArray
 
-from bgc_component import Model, __version__
+from bgc_component import __version__
 from bgc_component.errors import BgcError, InputError
+from coupling.runner.case import Case
 from coupling.runner.files import replacing
 from coupling.runner.job import is_writer
 from coupling.runner.lineage import Lineage
@@ -80,9 +81,9 @@ def read_header(path: Path) -> Header:
         return Header(**json.loads(dataset.header))
 
 
-def check_model(path: Path, header: Header, model: Model) -> None:
+def check_model(path: Path, header: Header, case: Case) -> None:
     """Refuse a restart of another model, which can be told before anything is compiled."""
-    there, here = header.variables, _variables(model)
+    there, here, model = header.variables, _units(case), case.model
     differences = [f"it is of model {header.model!r}, not {model.name!r}"] * (header.model != model.name)
     if lacking := [name for name in here if name not in there]:
         differences.append(f"it lacks {', '.join(lacking)}")
@@ -122,7 +123,7 @@ def _write_header(dataset: netCDF4.Dataset, simulation: Simulation, means: Means
     model, timing, domain = simulation.case.model, simulation.timing, simulation.host.domain
     header = Header(
         model=model.name,
-        variables=_variables(model),
+        variables=_units(simulation.case),
         shape=[int(size) for size in domain.shape],
         start=timing.date(0),
         calendar=timing.clock.calendar,
@@ -193,8 +194,8 @@ def _group(arrays: Mapping[str, NDArray[Any]], prefix: str) -> dict[str, NDArray
     return {name.removeprefix(prefix): array for name, array in arrays.items() if name.startswith(prefix)}
 
 
-def _variables(model: Model) -> dict[str, str]:
-    return {name: entry.units for name, entry in {**model.tracers, **model.pools}.items()}
+def _units(case: Case) -> dict[str, str]:
+    return {name: entry.units for name, entry in case.variables.items()}
 
 
 def _check_frame(path: Path, header: Header, simulation: Simulation) -> None:

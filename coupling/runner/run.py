@@ -22,12 +22,12 @@ from coupling.runner.summary import Summary
 from coupling.runner.validation import noting
 
 if TYPE_CHECKING:
-    from mpi4py.MPI import Comm
+    from mpi4py.MPI import Intracomm
 
 
 def run_case(
     case: Case,
-    comm: "Comm | None" = None,
+    comm: "Intracomm | None" = None,
     *,
     restart_from: Path | None = None,
     overwrite: bool = False,
@@ -42,7 +42,7 @@ def run_case(
     began, stop = began or perf_counter(), stop or StopRequest()
     comm = comm if comm is not None and comm.size > 1 else None
 
-    def run(comm: "Comm | None", **ranks: Any) -> Summary:
+    def run(comm: "Intracomm | None", **ranks: Any) -> Summary:
         header = _check_files(case, comm, restart_from, overwrite)
         simulation = build_simulation(case, comm, resume_at=header.time if header else None, **ranks)
         with closing(simulation), closing(_Run(simulation, overwrite)) as loop:
@@ -68,7 +68,7 @@ def run_case(
         return None
 
 
-def _check_ranks(case: Case, comm: "Comm | None") -> None:
+def _check_ranks(case: Case, comm: "Intracomm | None") -> None:
     aside, ranks = case.coupling.bgc_ranks, 1 if comm is None else comm.size
     if aside and case.host.type in ("box", "column"):
         fault = f"A {case.host.type} runs on one rank. Leave this out."
@@ -81,7 +81,7 @@ def _check_ranks(case: Case, comm: "Comm | None") -> None:
 
 
 def _check_files(
-    case: Case, comm: "Comm | None", restart_from: Path | None, overwrite: bool
+    case: Case, comm: "Intracomm | None", restart_from: Path | None, overwrite: bool
 ) -> restart.Header | None:
     """The header of the restart file, if there is one. A fault of the output waits with the case's others."""
     with noting(case.document, "output", "path"):
@@ -90,7 +90,7 @@ def _check_files(
         return None
     try:
         header = on_writer(comm, lambda: restart.read_header(restart_from))
-        restart.check_model(restart_from, header, case.model)
+        restart.check_model(restart_from, header, case)
     except InputError:
         case.document.raise_mistakes()
         raise

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from bgc_component import Component, InputError
 from bgc_component.build import choose_backend
 from coupling.coupler import Coupler
-from coupling.hosts import ColumnHost, GyreSettings, OceanHost, StepLimit, open_host
+from coupling.hosts import ColumnHost, OceanHost, StepLimit, open_host
 from coupling.inputs import Inputs, InputSpec
 from coupling.inputs.target import Location
 from coupling.runner.case import Case
@@ -134,7 +134,7 @@ def _needed(document: Document, *keys: str) -> Iterator[None]:
 
 def _open_host(case: Case, comm: "Comm | None") -> ColumnHost | OceanHost:
     with _needed(case.document, "host"):
-        if isinstance(case.host, GyreSettings):
+        if case.host.type == "gyre":
             check_memory(case, case.host.columns * case.host.rows * case.host.layers, comm)
         host = open_host(case.host, case.directory, comm=comm, backend=choose_backend(case.backend))
         check_memory(case, prod(host.domain.shape), comm)
@@ -150,7 +150,7 @@ def _sampled_period(case: Case, timing: Timing, first: int) -> tuple[float, floa
 
 def _initial_fields(case: Case, host: ColumnHost | OceanHost, inputs: Inputs) -> dict[str, Array]:
     fields = {}
-    for name, declared in {**case.model.tracers, **case.model.pools}.items():
+    for name, declared in case.variables.items():
         spec = case.initial.get(name) or InputSpec(value=declared.initial)
         with noting(case.document, "initial", name):
             at: Location = "centre" if name in case.model.tracers else "surface"
