@@ -1,5 +1,6 @@
 """Define a plankton model, compile its kernel and evaluate it."""
 
+from bgc_component.component import Component
 from bgc_component.errors import BgcError, BgcWarning, BuildError, InputError, IntegrationError, ModelError
 from bgc_component.language.blocks import (
     holling2,
@@ -20,15 +21,18 @@ from bgc_component.language.functions import exp, log, maximum, minimum, sqrt, t
 from bgc_component.language.loading import load_model
 from bgc_component.language.model import Model
 from bgc_component.language.presets import plankton_diagnostics, two_band_light
+from bgc_component.layout import Layout
 from bgc_component.version import __version__
 
 __all__ = [
     "BgcError",
     "BgcWarning",
     "BuildError",
+    "Component",
     "Expression",
     "InputError",
     "IntegrationError",
+    "Layout",
     "Model",
     "ModelError",
     "__version__",

@@ -25,7 +25,10 @@ class Hoister:
 
     def _cheaper(self, formula: sympy.Expr) -> sympy.Expr:
         """A power of a positive constant, as in Q10, becomes an exponential, which costs a third."""
-        known = {name: (value, value) for name, value in self._network.values.items()}
+        # Only a declared range counts, not today's value: the same source must serve every allowed one.
+        known = {
+            name: (entry.minimum, entry.maximum) for name, entry in self._network.model.parameters.items()
+        }
 
         def rewrite(base: sympy.Expr, exponent: sympy.Expr) -> sympy.Expr:
             if self._level(base) == _CONSTANT < self._level(exponent) and bounds(base, known)[0] > 0:

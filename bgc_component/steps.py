@@ -1,0 +1,125 @@
+"""What a kernel is asked to do, and what both back ends answer."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import IntEnum
+from numbers import Integral, Real
+from typing import Literal, NamedTuple, Protocol
+
+from bgc_component.arrays import Array
+from bgc_component.columns import Arrays, Columns, Field
+from bgc_component.errors import InputError, suggest
+
+SCHEMES = ("euler", "rk4", "backward_euler", "mprk22", "mprk43")  # numbered so in fortran/bgc_schemes.f90
+Substeps = int | Literal["auto"]
+
+
+class Task(IntEnum):
+    """As in fortran/bgc_cells.f90."""
+
+    RATES = 1
+    JACOBIAN = 2
+    SPEEDS = 3
+    DIAGNOSTICS = 4
+    ADVANCE = 5
+
+
+class Sinking(IntEnum):
+    """When a step sinks its tracers, as in fortran/bgc_biology.f90."""
+
+    NEVER = 0
+    FIRST = 1
+    LAST = 2
+
+
+@dataclass(frozen=True)
+class Method:
+    """How reactions are integrated."""
+
+    scheme: str = "mprk22"
+    substeps: Substeps = "auto"
+    tolerance: float = 1e-3
+    max_substeps: int = 10000
+
+    def __post_init__(self) -> None:
+        check_option("scheme", self.scheme, SCHEMES)
+        if self.substeps != "auto":
+            check_count("substeps", self.substeps, " or 'auto'")
+        check_count("max_substeps", self.max_substeps)
+        if not isinstance(self.tolerance, Real) or not 0 < self.tolerance < 1:
+            raise InputError(f"The tolerance is a relative error between 0 and 1, not {self.tolerance!r}.")
+
+    def failure(self) -> str:
+        """Why a cell stopped, and what to do."""
+        return (
+            f"{self.scheme} found no finite result within {self.max_substeps} sub-steps. Shorten the step, "
+            "raise the tolerance or max_substeps, or check the cell's values and the model's rates there."
+        )
+
+
+@dataclass(frozen=True)
+class Step:
+    """One part of a coupled step, like step_t in fortran/bgc_biology.f90."""
+
+    dt: float
+    method: Method
+    sinking: Sinking = Sinking.NEVER
+    reacts: bool = True
+    open_floor: bool = False
+    needs_light: bool = False
+    light_at_centre: bool = False
+    light_at_midstep: bool = False
+    imex: bool = False
+    increments: bool = False
+
+
+class Fault(NamedTuple):
+    """A step stopped in a wet column: at invalid data, or else at the limit of sub-steps."""
+
+    invalid: bool
+    column: int
+    level: int
+
+
+class Kernel(Protocol):
+    """A back end. Sums are exact ones, (region, row, word), with the rows of fortran/bgc_biology.f90."""
+
+    compiler: str
+
+    def visit(
+        self,
+        task: Task,
+        step: Step,
+        wet: Array | None,
+        tracers: Sequence[Array],
+        inputs: Sequence[Array | None],
+        results: Sequence[Array | None],
+    ) -> tuple[int, ...] | None:
+        """Do a task in each wet cell of arrays of one shape. Return the index of a cell that failed."""
+
+    def light(self, centre: bool, columns: Columns, arrays: Arrays, result: Field) -> None:
+        """Write PAR into the wet cells of `result`."""
+
+    def step(self, step: Step, columns: Columns, arrays: Arrays, regions: int) -> tuple[Array, Fault | None]:
+        """Let the biology act on every column."""
+
+
+def check_option(name: str, value: object, options: Sequence[str]) -> None:
+    if not isinstance(value, str) or value not in options:
+        raise InputError(f"There is no {name} {value!r}. {suggest(value, options)}")
+
+
+def check_count(name: str, value: object, alternative: str = "") -> None:
+    if isinstance(value, bool) or not isinstance(value, Integral) or not 0 < int(value) < 2**31:
+        raise InputError(f"{name} must be a whole number of at least 1{alternative}, not {value!r}.")
+
+
+def check_dt(dt: float) -> float:
+    """The step in seconds."""
+    try:
+        if math.isfinite(dt) and dt >= 0:
+            return float(dt)
+    except TypeError:
+        pass
+    raise InputError(f"The time step must be a number of seconds, finite and not negative, not {dt!r}.")

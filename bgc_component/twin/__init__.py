@@ -1,0 +1,1 @@
+"""The NumPy back end: the same numerics as fortran/, short enough to read, and a second opinion on it."""

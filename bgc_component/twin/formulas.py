@@ -1,0 +1,45 @@
+"""Evaluate formulas on NumPy arrays."""
+
+import operator
+from collections.abc import Callable, Iterable, Mapping
+from functools import reduce
+from typing import Any
+
+import numpy as np
+import sympy
+
+from bgc_component.arrays import Array
+from bgc_component.language.symbolic import IfBelow, Maximum, Minimum, Nonzero, Power
+
+_FUNCTIONS: dict[type, Callable[..., Any]] = {
+    sympy.Add: lambda *terms: reduce(operator.add, terms),
+    sympy.Mul: lambda *factors: reduce(operator.mul, factors),
+    sympy.Pow: operator.pow,
+    sympy.exp: np.exp,
+    sympy.log: np.log,
+    sympy.tanh: np.tanh,
+    Power: np.power,
+    Nonzero: lambda x: x + Nonzero.NUDGE,
+    Minimum: lambda *values: reduce(np.minimum, values),
+    Maximum: lambda *values: reduce(np.maximum, values),
+    IfBelow: lambda a, b, then, otherwise: np.where(a < b, then, otherwise),
+}
+
+
+def evaluate(formulas: Iterable[sympy.Expr], values: Mapping[str, Any], shape: tuple[int, ...]) -> Array:
+    """The formulas' values, stacked along a first axis. A term that recurs is computed once."""
+    known: dict[sympy.Expr, Any] = {}
+
+    def value(formula: sympy.Expr) -> Any:
+        if formula.is_Symbol:
+            return values[formula.name]
+        if formula not in known:
+            parts = formula.args
+            known[formula] = _FUNCTIONS[formula.func](*map(value, parts)) if parts else np.float64(formula)
+        return known[formula]
+
+    results = [value(sympy.sympify(formula)) for formula in formulas]
+    stacked = np.empty((len(results), *shape))
+    for row, result in enumerate(results):
+        stacked[row] = result
+    return stacked

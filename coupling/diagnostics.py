@@ -1,0 +1,93 @@
+"""Diagnostics on a grid: the component's, under the coupler's light, and the export of each element."""
+
+from collections.abc import Collection, Mapping
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bgc_component import units
+from bgc_component.arrays import Array
+from bgc_component.component import Component
+from bgc_component.errors import InputError, suggest
+from coupling.binding import Binding
+from coupling.grid import Grid
+
+_DAY = 86400.0
+
+
+def describe(component: Component) -> dict[str, tuple[str, str]]:
+    """The units and the description of each diagnostic."""
+    exports = {
+        f"export_{element}": (
+            f"{units.normalise(text)} m d-1".replace("m-3 m d-1", "m-2 d-1"),
+            f"downward flux of sinking {element} at the export depth",
+        )
+        for element, text in component.element_units.items()
+    }
+    return exports | component.diagnostics
+
+
+def compute(
+    component: Component,
+    grid: Grid,
+    bound: Binding,
+    names: Collection[str],
+    given: Mapping[str, ArrayLike],
+    centre: bool,
+    export_depth: float,
+) -> dict[str, Array]:
+    names = [names] if isinstance(names, str) else names
+    for name in names:
+        if name not in (known := describe(component)):
+            raise InputError(f"There is no diagnostic {name!r}. {suggest(name, known)}")
+    network, columns = component._network, bound.columns
+    own = [name for name in names if name in network.diagnostics]
+    state, wet, layout = dict(zip(network.tracers, bound.own, strict=True)), columns.full_mask(), grid.layout
+    inputs = dict(given)
+    if "depth" in network.inputs and "depth" not in given:
+        inputs["depth"] = depth = np.zeros(columns.shape)
+        thickness = columns.gather(bound.water.thickness)
+        columns.scatter(columns.field("depth", depth), np.cumsum(thickness, axis=0) - thickness / 2)
+    if "par" not in given and "par" in network.inputs_of(network.diagnostics[name].formula for name in own):
+        light = "centre" if centre else "mean"
+        inputs["par"] = component.get_light(
+            state, thickness=bound.thickness, layout=layout, light=light, inputs=inputs, wet=wet
+        )
+
+    results = component.get_diagnostics(state, own, inputs=inputs, wet=wet, layout=layout) if own else {}
+    if exports := [name for name in names if name not in own]:
+        speeds = component.get_sinking_speeds(state, inputs=inputs, wet=wet, layout=layout)
+        fluxes = {
+            name: columns.gather(columns.field(name, speeds[name])) * np.maximum(columns.gather(field), 0)
+            for name, field in zip(network.tracers, bound.tracers, strict=True)
+            if name in network.sinking
+        }
+        thickness = columns.gather(bound.water.thickness)
+        for name in exports:
+            weights = component.elements[name.removeprefix("export_")]
+            flux = sum(
+                (weights.get(tracer, 0) * each for tracer, each in fluxes.items()), np.zeros_like(thickness)
+            )
+            results[name] = np.zeros(columns.surface_shape)
+            surface = columns.field(name, results[name], "surface").view[0]
+            surface[columns.index] = _at_depth(flux * _DAY, thickness, export_depth)
+    return {name: results[name] for name in names}
+
+
+def _at_depth(values: Array, thickness: Array, depth: float) -> Array:
+    """(level, column) interpolated between the layers' centres; 0 where the sea is shallower."""
+    if not depth >= 0:
+        raise InputError(
+            f"The export depth is {depth}. Give it in metres below the surface, as a positive number."
+        )
+    faces = np.cumsum(thickness, axis=0)
+    centres, thick = faces - thickness / 2, thickness > 0
+    level, column = np.arange(len(values))[:, np.newaxis], np.arange(values.shape[1])
+    upper = np.where(thick & (centres <= depth), level, -1).max(axis=0)
+    lower = np.where(thick & (centres > depth), level, len(values)).min(axis=0)
+    upper = np.where(upper < 0, np.minimum(lower, len(values) - 1), upper)
+    lower = np.where(lower == len(values), upper, lower)
+    distance = centres[lower, column] - centres[upper, column]
+    share = (depth - centres[upper, column]) / np.where(distance > 0, distance, np.inf)
+    between = (1 - share) * values[upper, column] + share * values[lower, column]
+    return np.where(faces[-1] >= depth * (1 - 1e-9), between, 0)

@@ -1,0 +1,44 @@
+!> Implicit vertical diffusion in one column, with no flux through its ends.
+module bgc_mixing
+  use bgc_kinds, only: dp
+  implicit none
+  private
+  public :: mix
+
+contains
+
+  !> One backward Euler step. It is solved by weighted means, so strong mixing costs neither accuracy nor sign.
+  pure subroutine mix(thickness, diffusivity, dt, c)
+    real(dp), intent(in) :: thickness(:)  !< positive [m]
+    real(dp), intent(in) :: diffusivity(:)  !< at the top face of each layer; the first is not used [m2 s-1]
+    real(dp), intent(in) :: dt  !< [s]
+    real(dp), intent(inout) :: c(:, :)  !< (level, tracer) [tracer units]
+    real(dp) :: pull(size(thickness)), capacity(size(thickness))
+    real(dp) :: mean(size(c, 2), size(thickness)), exchange, handed
+    integer :: level, levels
+
+    ! Going down, the layers so far act as one of the given capacity [m] and mean concentration.
+    levels = size(thickness)
+    capacity(1) = thickness(1)
+    mean(:, 1) = c(1, :)
+    do level = 2, levels
+      exchange = dt*diffusivity(level)/((thickness(level - 1) + thickness(level))/2)
+      pull(level) = exchange/(capacity(level - 1) + exchange)
+      handed = capacity(level - 1)*pull(level)
+      capacity(level) = thickness(level) + handed
+      mean(:, level) = towards(c(level, :), mean(:, level - 1), handed/capacity(level))
+    end do
+    c(levels, :) = mean(:, levels)
+    do level = levels - 1, 1, -1
+      c(level, :) = towards(mean(:, level), c(level + 1, :), pull(level + 1))
+    end do
+  end subroutine mix
+
+  !> A weighted mean that leaves equal values as they are.
+  elemental real(dp) function towards(from, to, share)
+    real(dp), intent(in) :: from, to  !< [tracer units]
+    real(dp), intent(in) :: share  !< from 0 to 1 [1]
+
+    towards = from + share*(to - from)
+  end function towards
+end module bgc_mixing

@@ -1,0 +1,102 @@
+!> Modified Patankar-Runge-Kutta schemes (Burchard et al. 2003; Kopecz and Meister 2018): positive and
+!> conservative at any step.
+!>
+!> A flow has one weight, so that it keeps every element. That is the weight of its scarcest donor, chosen
+!> once for all stages of a step. In the rare cell where another donor would be overdrawn, `ration` steps in.
+module bgc_patankar
+  use bgc_kinds, only: dp, width
+  use bgc_model, only: apply_flows, choose_donors, constants_t, flow_extents, n_flows, n_forcings, n_leads, &
+                       n_variables, patankar_stage, weigh_flows
+  implicit none
+  private
+  public :: patankar_step
+
+contains
+
+  !> One step of mprk22 (order 2) or mprk43 (order 3).
+  pure subroutine patankar_step(k, order, f, h, c, start, solution, extent, rough)
+    type(constants_t), intent(in) :: k
+    integer, intent(in) :: order
+    real(dp), intent(in) :: f(width, n_forcings)  !< [various]
+    real(dp), intent(in) :: h(width)  !< step [s]
+    real(dp), intent(in) :: c(width, n_variables)  !< [tracer units]
+    real(dp), intent(in) :: start(width, n_variables)  !< c plus any source times h [tracer units]
+    real(dp), intent(out) :: solution(width, n_variables)  !< [tracer units]
+    real(dp), intent(out) :: extent(width, n_flows)  !< how far each flow ran [tracer units]
+    real(dp), intent(out) :: rough(width, n_variables)  !< a solution of one order less, never negative [tracer units]
+    real(dp), dimension(width, n_flows) :: first, second
+    real(dp), dimension(width, n_variables) :: weight, stage, middle
+    real(dp) :: lead(width, n_leads)
+
+    call flow_extents(k, f, h, c, first)
+    call choose_donors(k, c, first, lead)
+    call patankar_stage(k, lead, first, c, start, weight, rough)
+    call flow_extents(k, f, h, rough, second)
+    extent = (first + second)/2
+    if (order == 3) then
+      stage = rough
+      call patankar_stage(k, lead, extent, stage, start, weight, rough)
+      call patankar_stage(k, lead, extent/2, stage, (c + start)/2, weight, middle)
+      call flow_extents(k, f, h, middle, second)
+      extent = (extent + 2*second)/3
+    end if
+    call last_stage(k, lead, rough, start, extent, solution)
+  end subroutine patankar_step
+
+  pure subroutine last_stage(k, lead, sigma, start, extent, solution)
+    type(constants_t), intent(in) :: k
+    real(dp), intent(in) :: lead(width, n_leads)  !< [1]
+    real(dp), intent(in) :: sigma(width, n_variables)  !< the weights' denominators [tracer units]
+    real(dp), intent(in) :: start(width, n_variables)  !< [tracer units]
+    real(dp), intent(inout) :: extent(width, n_flows)  !< weighted on return [tracer units]
+    real(dp), intent(out) :: solution(width, n_variables)  !< [tracer units]
+    real(dp), dimension(width, n_variables) :: weight, solved
+    real(dp) :: overdrawn(width), direct
+    integer :: i, j
+
+    call patankar_stage(k, lead, extent, sigma, start, weight, solved)
+    overdrawn = 0
+    do j = 1, n_variables
+      overdrawn = merge(overdrawn, 1.0_dp, weight(:, j) >= 0 .and. weight(:, j) <= huge(1.0_dp))
+    end do
+    if (count(overdrawn > 0) > 0) then
+      do concurrent (i = 1:width, j = 1:n_variables, overdrawn(i) > 0)
+        weight(i, j) = merge(min(weight(i, j), 1.0_dp), 1.0_dp, weight(i, j) >= 0)
+      end do
+    end if
+    call weigh_flows(lead, weight, extent)
+
+    ! Moving the extents conserves best; the solved value stays positive where a donor is all but spent.
+    call apply_flows(k, extent, start, solution)
+    do concurrent (i = 1:width, j = 1:n_variables)
+      direct = solved(i, j) + min(start(i, j), 0.0_dp)
+      solution(i, j) = merge(solution(i, j), direct, abs(solution(i, j) - direct) <= 1e-14_dp*solved(i, j))
+    end do
+    if (count(overdrawn > 0) == 0) return
+    do i = 1, width
+      if (overdrawn(i) > 0) call ration(k, start(i, :), extent(i, :), solution(i, :))
+    end do
+  end subroutine last_stage
+
+  !> Slow each flow of one cell, so that no donor gives more than it has at the start.
+  pure subroutine ration(k, start, extent, solution)
+    type(constants_t), intent(in) :: k
+    real(dp), intent(in) :: start(:)  !< [tracer units]
+    real(dp), intent(inout) :: extent(:)  !< [tracer units]
+    real(dp), intent(out) :: solution(:)  !< [tracer units]
+    real(dp) :: drain(n_variables), share(n_variables)
+    integer :: p
+
+    drain = 0
+    do p = 1, n_flows
+      drain = drain + max(-k%stoichiometry(:, p), 0.0_dp)*extent(p)
+    end do
+    share = min(max(start, 0.0_dp), drain)/max(drain, tiny(1.0_dp))
+    solution = start
+    do p = 1, n_flows
+      extent(p) = extent(p)*minval(merge(share, 1.0_dp, k%stoichiometry(:, p) < 0))
+      solution = solution + k%stoichiometry(:, p)*extent(p)
+    end do
+    where (solution < min(start, 0.0_dp)) solution = min(start, 0.0_dp)  ! round-off
+  end subroutine ration
+end module bgc_patankar

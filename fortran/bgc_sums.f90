@@ -1,0 +1,81 @@
+!> Sums that do not depend on the order of their terms (Hallberg and Adcroft 2014, Parallel Computing 40).
+!>
+!> A column is summed from the surface down, on one rank. Columns are then added as fixed-point integers,
+!> which is exact, so a total has the same bits on any decomposition.
+module bgc_sums
+  use bgc_kinds, only: dp, int64
+  implicit none
+  private
+  public :: add_levels, add_exactly, carry
+
+  integer, parameter, public :: n_limbs = 8  !< the least significant first
+  integer, parameter, public :: limb_bits = 40  !< leaves room for 2**23 additions between carries
+  integer, parameter, public :: lowest_bit = -200  !< so terms may lie between 1e-60 and 1e36
+  integer, parameter, public :: sum_words = n_limbs + 1  !< the last word counts terms that are NaN or too large
+
+  real(dp), parameter, public :: limb_unit(n_limbs) = 2.0_dp**(lowest_bit + limb_bits*[0, 1, 2, 3, 4, 5, 6, 7])
+  real(dp), parameter :: too_large = limb_unit(n_limbs)*2.0_dp**limb_bits
+
+contains
+
+  !> Add levels to the columns' vertical integrals.
+  pure subroutine add_levels(columns, levels, c, thickness, integral)
+    integer, intent(in) :: columns, levels
+    real(dp), intent(in) :: c(columns, levels)  !< [tracer units]
+    real(dp), intent(in) :: thickness(columns, levels)  !< [m]
+    real(dp), intent(inout) :: integral(columns)  !< [tracer units m]
+    integer :: level
+
+    do level = 1, levels
+      integral = integral + c(:, level)*thickness(:, level)
+    end do
+  end subroutine add_levels
+
+  !> Add each column's amount to an exact sum.
+  pure subroutine add_exactly(columns, integral, area, total)
+    integer, intent(in) :: columns
+    real(dp), intent(in) :: integral(columns)  !< [tracer units m]
+    real(dp), intent(in) :: area(columns)  !< [m2]
+    integer(int64), intent(inout) :: total(sum_words)  !< [tracer units m3]
+    real(dp) :: rest(columns), largest
+    integer(int64) :: part, invalid, limb_sum
+    integer :: i, limb
+
+    invalid = 0
+    largest = 0
+    do i = 1, columns
+      rest(i) = integral(i)*area(i)
+      invalid = invalid + merge(0_int64, 1_int64, abs(rest(i)) < too_large)
+      rest(i) = merge(rest(i), 0.0_dp, abs(rest(i)) < too_large)
+      largest = max(largest, abs(rest(i)))
+    end do
+    total(sum_words) = total(sum_words) + invalid
+
+    do limb = n_limbs, 1, -1
+      if (largest < limb_unit(limb)) cycle  ! most sums fill only two or three limbs
+      limb_sum = 0
+      largest = 0
+      do i = 1, columns
+        part = int(rest(i)*(1/limb_unit(limb)), int64)
+        rest(i) = rest(i) - real(part, dp)*limb_unit(limb)
+        limb_sum = limb_sum + part
+        largest = max(largest, abs(rest(i)))
+      end do
+      total(limb) = total(limb) + limb_sum
+    end do
+    call carry(total)
+  end subroutine add_exactly
+
+  !> Move each limb's overflow into the next. The value stays the same.
+  pure subroutine carry(total)
+    integer(int64), intent(inout) :: total(sum_words)
+    integer(int64) :: overflow
+    integer :: limb
+
+    do limb = 1, n_limbs - 1
+      overflow = total(limb)/2_int64**limb_bits
+      total(limb) = total(limb) - overflow*2_int64**limb_bits
+      total(limb + 1) = total(limb + 1) + overflow
+    end do
+  end subroutine carry
+end module bgc_sums
