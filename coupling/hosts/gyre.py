@@ -14,7 +14,7 @@ from coupling.hosts.rectilinear import Axis, Rectilinear
 from coupling.hosts.settings import GyreSettings
 from coupling.hosts.transport.mesh import Array, Mesh, X, Y, upper
 from coupling.hosts.transport.tiles import Tile, split
-from coupling.inputs import Clock, Inputs, InputSpec, Source, conversion
+from coupling.inputs import Inputs, InputSpec, Source, conversion
 from coupling.inputs.sources import Steady
 
 if TYPE_CHECKING:
@@ -39,7 +39,7 @@ def mixed_layer_depth(season: float, north: Array) -> Array:
 
 def vertical_diffusivity(season: float, north: Array, depth: Array) -> Array:
     """In m2 s-1: strong in the mixed layer, and that of the open thermocline below."""
-    return 2e-5 + 0.05 * np.clip(1 - (depth / mixed_layer_depth(season, north)) ** 4, 0, 1) ** 2
+    return np.asarray(2e-5 + 0.05 * np.exp(-5 * (depth / mixed_layer_depth(season, north)) ** 3))
 
 
 def temperature(season: float, north: Array, depth: Array) -> Array:
@@ -80,7 +80,9 @@ class Gyre(Ocean):
     def connect(
         self, inputs: Inputs, specs: Mapping[str, InputSpec], tracer_units: Mapping[str, str]
     ) -> None:
-        self._clock = inputs.clock
+        clock = inputs.clock
+        self._year = 86400 * _DAYS_IN_YEAR.get(clock.calendar, 365.2425)
+        self._new_year = clock.seconds(f"{clock.date(0).year:04d}-01-01")
         super().connect(inputs, specs, tracer_units)
 
     def own_source(self, name: str, units: str) -> Source | None:
@@ -93,11 +95,14 @@ class Gyre(Ocean):
         steady = {"horizontal_diffusivity": (1000.0, "m2 s-1"), "salinity": (35.0, "1e-3")}
         if name in seasonal:
             formula, own_units, depths = seasonal[name]
-            return _Seasonal(formula, conversion(own_units, units), depths, self._mesh, self._clock)
+            return _Seasonal(formula, conversion(own_units, units), depths, self._mesh, self._season)
         if name in steady:
             value, own_units = steady[name]
             return Steady(np.where(self._mesh.wet, conversion(own_units, units).of(value), 0.0), "the gyre")
         return None
+
+    def _season(self, seconds: float) -> float:
+        return (seconds - self._new_year) / self._year % 1
 
     def _open_flow(self, inputs: Inputs) -> Source:
         y, x = self._mesh.tile.y, self._mesh.tile.x
@@ -134,20 +139,18 @@ class _Seasonal:
         convert: Callable[[Array], Array],
         depths: Array | None,
         mesh: Mesh,
-        clock: Clock,
+        season: Callable[[float], float],
     ) -> None:
-        self._formula, self._convert = formula, convert
+        self._formula, self._convert, self._season = formula, convert, season
         self._depths = np.zeros(1) if depths is None else depths[:, None]
         self._wet = 1.0 * (mesh.wet[0] if depths is None else mesh.wet)
         self._field = np.zeros(self._wet.shape)
         self._north, self._rows = (np.arange(mesh.tile.y.size) + 0.5) / mesh.tile.y.size, mesh.tile.y.clipped
-        self._year = 86400 * _DAYS_IN_YEAR.get(clock.calendar, 365.2425)
-        self._new_year = clock.seconds(f"{clock.date(0).year:04d}-01-01")
-        self.times = np.linspace(0, self._year, 73)
+        self.times = np.linspace(0.0, 365 * 86400.0, 74)
 
     def at(self, seconds: float) -> Array:
         # Every rank evaluates all latitudes, so that vector and scalar code cannot round differently.
-        section = self._formula((seconds - self._new_year) / self._year % 1, self._north, self._depths)
+        section = self._formula(self._season(seconds), self._north, self._depths)
         np.multiply(self._convert(section)[..., self._rows, None], self._wet, out=self._field)
         return self._field
 

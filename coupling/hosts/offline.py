@@ -25,7 +25,7 @@ from coupling.inputs import Dataset, Inputs, Source, Variable, Window
 if TYPE_CHECKING:
     from mpi4py.MPI import Comm
 
-_LAND_WORK = 0.1  # a dry cell's cost against a wet one's: the transport passes over it, the biology does not
+_LAND_WORK = 0.03  # a dry cell's cost against a wet one's: the transport passes over it, the biology does not
 
 
 class Offline(Ocean):
@@ -78,7 +78,7 @@ def _check_sizes(mesh: Mesh, dataset: Dataset) -> None:
         "a distance to its neighbours": (mesh.open & ~(mesh.spacing > 0)).any(axis=0),
     }
     for what, faulty in faults.items():
-        found, cell = mesh.largest(faulty)
+        found, cell = mesh.largest(np.asarray(faulty))
         if found > 0:
             raise InputError(f"In {dataset}, {name_cell(cell)} is wet but lacks {what}. Check `host.grid`.")
 

@@ -1,7 +1,7 @@
 # A wind-driven basin with a seasonal mixed layer and a spring bloom. The host computes its own physics.
 title: Spring bloom in a double gyre
 model:
-  name: kuhn2015
+  name: npzd
 host:
   type: gyre
 initial:
