@@ -1,5 +1,6 @@
 """Define a plankton model, compile its kernel and evaluate it."""
 
+from bgc_component.analysis import critical_depth, imex_amplification, steady_state, time_scales
 from bgc_component.component import Component
 from bgc_component.errors import BgcError, BgcWarning, BuildError, InputError, IntegrationError, ModelError
 from bgc_component.language.blocks import (
@@ -36,9 +37,11 @@ __all__ = [
     "Model",
     "ModelError",
     "__version__",
+    "critical_depth",
     "exp",
     "holling2",
     "holling3",
+    "imex_amplification",
     "ivlev",
     "liebig",
     "load_model",
@@ -54,8 +57,10 @@ __all__ = [
     "smith",
     "softmin",
     "sqrt",
+    "steady_state",
     "steele",
     "tanh",
+    "time_scales",
     "two_band_light",
     "where",
 ]

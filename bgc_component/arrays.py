@@ -29,7 +29,7 @@ def readable(name: str, value: ArrayLike) -> Array:
 def writable(name: str, value: object) -> Array:
     """The host's own array, which a step changes in place."""
     array = np.asarray(value)
-    is_own = isinstance(value, np.ndarray) or not array.flags.owndata
+    is_own = isinstance(value, np.ndarray) or np.may_share_memory(array, np.asarray(value))  # else a copy
     repeats = any(stride == 0 and size > 1 for stride, size in zip(array.strides, array.shape, strict=True))
     if not (is_own and array.dtype in _NATIVE and array.flags.aligned and array.flags.writeable) or (
         repeats and array.size
@@ -44,6 +44,8 @@ def writable(name: str, value: object) -> Array:
 def as_mask(wet: ArrayLike) -> Array:
     """True where there is water: a flag that is set, or an open fraction above 0."""
     mask = np.asarray(np.ma.filled(wet, False))
+    if mask.dtype.kind not in "fiub":
+        raise InputError(f"wet must be an array of flags or of open fractions, not {wet!r:.80}.")
     return mask if mask.dtype == bool else np.asarray(mask > 0)
 
 

@@ -53,6 +53,8 @@ def _aligned(name: str, array: Array, shape: tuple[int, ...], surface: bool, lay
         return array
     axes = list(range(len(shape))) if layout is None else [vertical_axis(layout, len(shape))]
     if not surface and layout and array.shape == (shape[axes[0]],):
+        if len(shape) == 2 and shape[0] == shape[1] > 1:
+            raise InputError(f"{name} could be a profile or a surface field. Give it the full shape {shape}.")
         return array.reshape([-1 if axis in axes else 1 for axis in range(len(shape))])
     fitting = [axis for axis in axes if array.shape == shape[:axis] + shape[axis + 1 :]]
     if not fitting or not (surface or layout):

@@ -22,7 +22,6 @@ from bgc_component.network import Network
 from bgc_component.steps import Kernel, Method, Step, Substeps, Task, check_count, check_dt, check_option
 from bgc_component.supply import Inputs, is_surface, named_inputs, supply
 from bgc_component.twin.kernel import NumpyKernel
-from bgc_component.twin.reactions import Reactions
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Comm
@@ -126,7 +125,7 @@ class Component:
     ) -> dict[str, Array]:
         """The named entries of `diagnostics`, in the units that it gives."""
         known = self._network.diagnostics
-        names = [names] if isinstance(names, str) else names
+        names = [names] if isinstance(names, str) else list(names)
         for name in names:
             if name not in known:
                 raise InputError(
@@ -166,17 +165,16 @@ class Component:
         layout: Layout | None = None,
         **standard: ArrayLike | None,
     ) -> dict[str, Array]:
-        """The exact derivative of each rate by a parameter, per second and per declared unit of the parameter."""
+        """The exact derivative of each rate by a parameter, per second and per declared unit of it."""
         network = self._network
         if parameter not in network.values:
             raise InputError(f"{parameter!r} is no numeric parameter. {suggest(parameter, network.values)}")
         cells = self._cells(state, self._rate_inputs, standard, inputs, wet, layout)
         slopes = [rate.diff(sympy.Symbol(parameter)) for rate in network.tendencies()]
-        with np.errstate(all="ignore"):
-            values = Reactions(network).evaluate(slopes, np.array(cells.tracers, dtype=float), cells.inputs)
-        return dict(
-            zip(self.tracers, values if cells.wet is None else np.where(cells.wet, values, 0), strict=True)
-        )
+        results = [cells.new_array() for _ in slopes]
+        given = [cells.inputs.get(name) for name in network.inputs]
+        NumpyKernel(network).evaluate(slopes, cells.wet, cells.tracers, given, results)
+        return dict(zip(self.tracers, results, strict=True))
 
     def get_light(
         self,
@@ -246,7 +244,8 @@ class Component:
     ) -> None:
         """Integrate the reactions over `dt` seconds, in place, with the inputs held fixed.
 
-        With `substeps="auto"` each cell takes the sub-steps that keep their relative error below `tolerance`.
+        With `substeps="auto"` each cell takes sub-steps whose relative error is below `tolerance`.
+        A cell in which a tracer or an input is NaN becomes NaN.
         """
         step = Step(check_dt(dt), Method(scheme, substeps, tolerance, max_substeps))
         tracers = [
@@ -263,7 +262,8 @@ class Component:
             )
         if (failed := self._visit(Task.ADVANCE, cells, tracers, step)) is not None:
             raise IntegrationError(
-                f"In cell {failed}, {step.method.failure()} If it is land, pass `wet`. Other cells may have advanced."
+                f"In cell {failed}, {step.method.failure()} If it is land, pass `wet`. "
+                "Other cells may have advanced."
             )
 
     def _cells(

@@ -7,6 +7,8 @@ from enum import IntEnum
 from numbers import Integral, Real
 from typing import Literal, NamedTuple, Protocol
 
+import numpy as np
+
 from bgc_component.arrays import Array
 from bgc_component.columns import Arrays, Columns, Field
 from bgc_component.errors import InputError, suggest
@@ -118,8 +120,8 @@ def check_count(name: str, value: object, alternative: str = "") -> None:
 def check_dt(dt: float) -> float:
     """The step in seconds."""
     try:
-        if math.isfinite(dt) and dt >= 0:
+        if np.asarray(dt).dtype.kind in "fiu" and math.isfinite(dt) and dt >= 0:  # a timedelta64 is not
             return float(dt)
-    except TypeError:
+    except (TypeError, ValueError):
         pass
     raise InputError(f"The time step must be a number of seconds, finite and not negative, not {dt!r}.")

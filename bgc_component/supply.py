@@ -22,6 +22,8 @@ def named_inputs(model: Model, keywords: Inputs, own: Inputs | None) -> dict[str
                 f"There is no standard input {name!r}. "
                 f"{hint if name in model.inputs else suggest(name, STANDARD_INPUTS)}"
             )
+    if own is not None and not isinstance(own, Mapping):
+        raise InputError(f"`inputs` must map the names of the model's own inputs to values, not {own!r:.80}.")
     for name in own or ():
         if name not in model.inputs and name not in STANDARD_INPUTS:
             raise InputError(
@@ -38,10 +40,11 @@ def supply(model: Model, given: Mapping[str, ArrayLike], needed: Collection[str]
     values: dict[str, ArrayLike] = {}
     missing = []
     for name in needed:
-        declared = model.inputs.get(name) or STANDARD_INPUTS[name]
         if name in given:
             values[name] = given[name]
-        elif name == "surface_par" and "shortwave" in given:
+            continue
+        declared = model.inputs.get(name) or STANDARD_INPUTS[name]
+        if name == "surface_par" and "shortwave" in given:
             values[name] = _surface_par(model, given)
         elif declared.default is not None:
             values[name] = declared.default

@@ -95,7 +95,7 @@ class _Printer(StrPrinter):  # type: ignore[misc]
 
     def _print_Power(self, power: sympy.Function) -> str:
         base, exponent = (self.parenthesize(part, PRECEDENCE["Pow"]) for part in power.args)
-        return f"({base}**{exponent})"
+        return f"sqrt({self._print(power.args[0])})" if power.args[1] == 0.5 else f"({base}**{exponent})"
 
     def _print_Nonzero(self, call: sympy.Function) -> str:
         return f"({self._print(call.args[0])} + {real(Nonzero.NUDGE)})"

@@ -7,7 +7,7 @@ only numbers, a block returns a constant that `float` can read.
 from typing import TypeVar
 
 from bgc_component.errors import ModelError, suggest
-from bgc_component.language.expression import Expression, Operand
+from bgc_component.language.expression import Expression, Operand, operation
 from bgc_component.language.functions import exp, log, maximum, minimum, nonzero, sqrt
 
 _Value = TypeVar("_Value", Expression, float)
@@ -69,6 +69,7 @@ def liebig(*factors: Operand) -> Expression:
     return minimum(*factors)
 
 
+@operation("softmin")
 def softmin(*factors: Operand, sharpness: Operand) -> Expression:
     """A smooth minimum, -ln(Σ exp(-sharpness × factor)) / sharpness, cut off at zero.
 

@@ -11,6 +11,7 @@ import sympy
 from bgc_component import units
 from bgc_component.errors import InputError, suggest
 from bgc_component.language.expression import declared_unit
+from bgc_component.language.notation import Written
 
 Place = Literal["water", "surface", "floor"]
 
@@ -25,6 +26,7 @@ class Parameter:
     description: str
     minimum: float = -math.inf
     maximum: float = math.inf
+    symbol: str = ""  # stands for it in printed equations
 
     def resolve(self, given: object) -> float:
         """The value in the declared units, from a number or from text such as '0.8 d-1'."""
@@ -33,8 +35,8 @@ class Parameter:
             raise InputError(f"Parameter {self.name!r} must be a finite number, not {given!r}.")
         if not self.minimum <= float(value) <= self.maximum:
             raise InputError(
-                f"Parameter {self.name!r} is {float(value):g} {self.units}, outside its valid range. "
-                f"Give a value from {self.minimum:g} to {self.maximum:g}."
+                f"Parameter {self.name!r} is {float(value):g}{'' if self.units == '1' else ' ' + self.units}, "
+                f"outside its valid range. Give a value from {self.minimum:g} to {self.maximum:g}."
             )
         return float(value)
 
@@ -46,7 +48,10 @@ class Parameter:
             return None
         if not given_units:
             return value
-        source, target = units.parse(given_units), units.parse(self.units)
+        try:
+            source, target = units.parse(given_units), units.parse(self.units)
+        except InputError as fault:
+            raise InputError(f"Parameter {self.name!r} is {text!r}. {fault}") from None
         scale = units.factor(declared_unit(given_units), declared_unit(self.units))
         if scale is None:
             raise InputError(f"Parameter {self.name!r} is {text!r}. Give it in units like {self.units!r}.")
@@ -93,6 +98,7 @@ class Tracer:
     initial: float
     contains: Mapping[str, sympy.Expr]  # element -> its amount, in the element's units, per tracer unit
     sinking: sympy.Expr  # m s-1, downward
+    written_sinking: Written = 0.0
 
 
 @dataclass(frozen=True)
@@ -122,6 +128,8 @@ class Process:
     stoichiometry: Mapping[str, sympy.Expr] = field(default_factory=dict)
     place: Place = "water"
     external: bool = False
+    written_rate: Written = 0.0
+    written_stoichiometry: Mapping[str, Written] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -131,6 +139,8 @@ class Band:
     share: sympy.Expr
     water: sympy.Expr
     shading: sympy.Expr
+    written_share: Written = 1.0
+    written_attenuation: Written = 0.0
 
 
 @dataclass(frozen=True)
@@ -141,3 +151,4 @@ class Diagnostic:
     formula: sympy.Expr
     units: str
     description: str
+    written: Written = 0.0

@@ -14,24 +14,35 @@ from cf_units import Unit, suppress_errors
 
 from bgc_component import units
 from bgc_component.errors import ModelError
+from bgc_component.language.notation import Term, Written, spell
 from bgc_component.language.symbolic import Power, number, value_of
 
 ONE = units.parse("1")
 KELVIN = units.parse("K")
+_SALINITY = ("1e-3", "0.001", "ppt", "g kg-1", "g/kg")
 _Arguments = ParamSpec("_Arguments")
+_Operation: TypeAlias = "Callable[_Arguments, Expression]"
 
 
-def checked(operation: Callable[_Arguments, Expression]) -> Callable[_Arguments, Expression]:
-    """Carry a fault along in the result, to be raised where the name of the process is known."""
+def operation(name: str) -> Callable[[_Operation[_Arguments]], _Operation[_Arguments]]:
+    """Let a function's result remember how it was written. Without a name, it reads like its operand.
 
-    @wraps(operation)
-    def apply(*arguments: _Arguments.args, **keywords: _Arguments.kwargs) -> Expression:
-        try:
-            return operation(*arguments, **keywords)
-        except ModelError as fault:
-            return Expression(sympy.nan, ONE, fault=str(fault))
+    A fault is carried along in the result, to be raised where the name of the process is known.
+    """
 
-    return apply
+    def decorate(function: _Operation[_Arguments]) -> _Operation[_Arguments]:
+        @wraps(function)
+        def apply(*arguments: _Arguments.args, **keywords: _Arguments.kwargs) -> Expression:
+            try:
+                formula, unit = split(function(*arguments, **keywords))
+            except ModelError as fault:
+                return Expression(sympy.nan, ONE, fault=str(fault))
+            operands = tuple(map(written, (*arguments, *keywords.values())))
+            return Expression(formula, unit, Term(name, operands) if name else operands[0])
+
+        return apply
+
+    return decorate
 
 
 class Expression:
@@ -39,76 +50,64 @@ class Expression:
 
     __array_ufunc__ = None  # NumPy's scalars defer to the reflected operators
 
-    def __init__(self, formula: sympy.Expr, unit: Unit, fault: str = "") -> None:
+    def __init__(
+        self, formula: sympy.Expr, unit: Unit, written: Written | None = None, fault: str = ""
+    ) -> None:
         self._formula = formula
         self._unit = unit
+        self._written = written
         self._fault = fault
 
     def __repr__(self) -> str:
-        return self._fault or f"{self._formula} [{self._unit}]"
+        return self._fault or f"{spell(written(self))} [{self._unit}]"
 
-    @checked
     def __add__(self, other: Operand) -> Expression:
-        (a, b), unit = alike(self, other)
-        return Expression(a + b, unit)
+        return _add(self, other)
 
-    @checked
+    def __radd__(self, other: Operand) -> Expression:
+        return _add(other, self)
+
+    def __sub__(self, other: Operand) -> Expression:
+        return _subtract(self, other)
+
+    def __rsub__(self, other: Operand) -> Expression:
+        return _subtract(other, self)
+
     def __mul__(self, other: Operand) -> Expression:
-        (a, a_unit), (b, b_unit) = split(self), split(other)
-        return Expression(a * b, a_unit * b_unit)
+        return _multiply(self, other)
 
-    __radd__ = __add__
-    __rmul__ = __mul__
+    def __rmul__(self, other: Operand) -> Expression:
+        return _multiply(other, self)
+
+    def __truediv__(self, other: Operand) -> Expression:
+        return _divide(self, other)
+
+    def __rtruediv__(self, other: Operand) -> Expression:
+        return _divide(other, self)
+
+    def __pow__(self, other: Operand) -> Expression:
+        return power(self, other)
+
+    def __rpow__(self, other: Operand) -> Expression:
+        return power(other, self)
 
     def __pos__(self) -> Expression:
         return self
 
     def __neg__(self) -> Expression:
-        return self * -1
-
-    @checked
-    def __sub__(self, other: Operand) -> Expression:
-        (a, b), unit = alike(self, other)
-        return Expression(a - b, unit)
-
-    def __rsub__(self, other: Operand) -> Expression:
-        return -self + other
-
-    @checked
-    def __truediv__(self, other: Operand) -> Expression:
-        (a, a_unit), (b, b_unit) = split(self), split(other)
-        if b == 0:
-            raise ModelError(f"{self} is divided by zero")
-        return Expression(a / b, a_unit / b_unit)
-
-    def __rtruediv__(self, other: Operand) -> Expression:
-        return self**-1 * other
-
-    @checked
-    def __pow__(self, other: Operand) -> Expression:
-        base, unit = split(self)
-        exponent = pure_number(other, "an exponent")
-        if exponent.is_Integer:
-            return Expression(base**exponent, unit ** int(exponent))
-        if exponent.is_Number and (root := _square_root(unit)) and (halves := 2 * float(exponent)) % 1 == 0:
-            return Expression(base ** sympy.Rational(int(halves), 2), root ** int(halves))
-        return Expression(Power(pure_number(self, "the base of a power"), exponent), ONE)
-
-    @checked
-    def __rpow__(self, other: Operand) -> Expression:
-        return Expression(*split(other)) ** self
+        return _multiply(-1, self)
 
     def __lt__(self, other: Operand) -> Condition:
-        return Condition(self, other, holds=True)
+        return Condition(self, "<", other)
 
     def __gt__(self, other: Operand) -> Condition:
-        return Condition(other, self, holds=True)
+        return Condition(self, ">", other)
 
     def __ge__(self, other: Operand) -> Condition:
-        return Condition(self, other, holds=False)
+        return Condition(self, ">=", other)
 
     def __le__(self, other: Operand) -> Condition:
-        return Condition(other, self, holds=False)
+        return Condition(self, "<=", other)
 
     def __bool__(self) -> NoReturn:
         raise _has_no_value()
@@ -125,14 +124,51 @@ Operand: TypeAlias = Expression | float
 
 @dataclass(frozen=True)
 class Condition:
-    """A comparison, for `where`: lower < upper, or its negation."""
+    """A comparison, for `where`."""
 
-    lower: Operand
-    upper: Operand
-    holds: bool
+    left: Operand
+    relation: str
+    right: Operand
 
     def __bool__(self) -> NoReturn:
         raise _has_no_value()
+
+
+@operation("+")
+def _add(left: Operand, right: Operand) -> Expression:
+    (a, b), unit = alike(left, right)
+    return Expression(a + b, unit)
+
+
+@operation("-")
+def _subtract(left: Operand, right: Operand) -> Expression:
+    (a, b), unit = alike(left, right)
+    return Expression(a - b, unit)
+
+
+@operation("*")
+def _multiply(left: Operand, right: Operand) -> Expression:
+    (a, a_unit), (b, b_unit) = split(left), split(right)
+    return Expression(a * b, a_unit * b_unit)
+
+
+@operation("/")
+def _divide(left: Operand, right: Operand) -> Expression:
+    (a, a_unit), (b, b_unit) = split(left), split(right)
+    if b == 0:
+        raise ModelError(f"{left} is divided by zero")
+    return Expression(a / b, a_unit / b_unit)
+
+
+@operation("**")
+def power(base: Operand, exponent: Operand) -> Expression:
+    formula, unit = split(base)
+    n = pure_number(exponent, "an exponent")
+    if n.is_Integer:
+        return Expression(formula**n, unit ** int(n))
+    if n.is_Number and (halves := 2 * float(n)) % 1 == 0 and (root := _square_root(unit)):
+        return Expression(Power(formula, n), root ** int(halves))
+    return Expression(Power(pure_number(base, "the base of a power"), n), ONE)
 
 
 def _has_no_value() -> ModelError:
@@ -143,8 +179,22 @@ def _has_no_value() -> ModelError:
 
 
 def declared_unit(text: str) -> Unit:
-    """The unit of a declared quantity, without its offset: a step of 1 °C is one of 1 K."""
-    return units.parse(text) * ONE
+    """The unit of a declared quantity, without its offset: a step of 1 °C is one of 1 K.
+
+    Salinity is the plain number 35, not 0.035, so that S - 30 and S / 35 mean what the field means by them.
+    """
+    if not isinstance(text, str):
+        raise ModelError(f"its units must be text such as 'mmol m-3', not {text!r}")
+    return ONE if units.normalise(text) in _SALINITY else units.parse(text) * ONE
+
+
+def written(operand: object) -> Written:
+    """An expression, a comparison or a number as its author wrote it."""
+    if isinstance(operand, Condition):
+        return Term(operand.relation, (written(operand.left), written(operand.right)))
+    if isinstance(operand, Expression):
+        return str(operand._formula) if operand._written is None else operand._written
+    return float(operand) if isinstance(operand, Real) else str(operand)
 
 
 def split(operand: Operand) -> tuple[sympy.Expr, Unit]:
@@ -152,6 +202,8 @@ def split(operand: Operand) -> tuple[sympy.Expr, Unit]:
     if isinstance(operand, Expression):
         if operand._fault:
             raise ModelError(operand._fault)
+        if operand._formula.has(sympy.nan, sympy.zoo, sympy.I):
+            raise ModelError("a part of it has no value, like the logarithm of a number that is not positive")
         return operand._formula, operand._unit
     value: object = operand
     if not isinstance(value, Real) or not math.isfinite(value):

@@ -18,6 +18,8 @@ def load_model(source: str | os.PathLike[str]) -> Model:
 
     Within a model file, a relative path starts from that file's folder.
     """
+    if not isinstance(source, str | os.PathLike):
+        raise ModelError(f"A model is a bgc.Model, a shipped name or a Python file, not {source!r}.")
     outer = _loading.get()
     path = SHIPPED.get(source) if isinstance(source, str) else None
     path = path or (outer[-1].parent if outer else Path()) / source

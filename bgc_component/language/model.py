@@ -5,12 +5,13 @@ import dataclasses
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from numbers import Real
 
 import sympy
 
 from bgc_component import units as unit_text
 from bgc_component.errors import InputError, ModelError, suggest
-from bgc_component.language.balance import METRE, conversion, convert, imbalance
+from bgc_component.language.balance import convert, imbalance
 from bgc_component.language.declarations import (
     Band,
     Choice,
@@ -22,11 +23,20 @@ from bgc_component.language.declarations import (
     Process,
     Tracer,
 )
-from bgc_component.language.expression import Expression, Operand, alike, checked, declared_unit, split
-from bgc_component.language.standard_inputs import STANDARD_INPUTS
-from bgc_component.language.symbolic import Selected, names_in, number
+from bgc_component.language.expression import Expression, Operand, declared_unit, written
+from bgc_component.language.functions import select
+from bgc_component.language.notation import Term, substitute
+from bgc_component.language.standard_inputs import STANDARD_INPUTS, in_units
+from bgc_component.language.stoichiometry import (
+    Stoichiometry,
+    name_of,
+    rate_units,
+    read_changes,
+    read_contents,
+    settling_gain,
+)
+from bgc_component.language.symbolic import names_in, number
 
-Stoichiometry = Mapping[Expression, Operand]
 RATE_OF = "rate of "  # begins the symbol of a process's rate, which no declared name can clash with
 
 
@@ -37,6 +47,10 @@ class Model:
     """
 
     def __init__(self, name: str, description: str = "") -> None:
+        if not isinstance(name, str) or not name.strip() or not isinstance(description, str):
+            raise ModelError(
+                f"A model needs a name and a description in text, not {name!r}, {description!r}."
+            )
         self.name = name
         self.description = description
         self.parameters: dict[str, Parameter] = {}
@@ -76,33 +90,35 @@ class Model:
         *,
         minimum: float = -math.inf,
         maximum: float = math.inf,
+        symbol: str = "",
     ) -> Expression:
-        """Declare a constant that a run may set, within the given range, without compiling again."""
-        with self._declaring("Parameter", name):
-            symbol = self._new_symbol(name, units)
-            draft = Parameter(name, default, units, description, minimum, maximum)
+        """Declare a constant that a run may set, within the given range. Equations show it as `symbol`."""
+        with self._declaring("Parameter", name, description, symbol):
+            new = self._new_symbol(name, units)
+            if not (isinstance(minimum, Real) and isinstance(maximum, Real)):
+                raise ModelError("its minimum and maximum must be numbers, or be left out")
+            draft = Parameter(name, default, units, description, minimum, maximum, symbol)
             self.parameters[name] = dataclasses.replace(draft, default=draft.resolve(default))
-        return self._symbols.setdefault(name, symbol)
+        return self._symbols.setdefault(name, new)
 
     def choice(self, name: str, options: Sequence[str], description: str = "") -> Callable[..., Expression]:
         """Declare a structural choice, whose default is the first option.
 
         Call the result with one expression for each option, as keywords, to get the chosen one.
         """
-        with self._declaring("Choice", name):
+        with self._declaring("Choice", name, description):
             self._new_symbol(name, "1")
-            if isinstance(options, str) or not options or not all(isinstance(x, str) for x in options):
-                raise ModelError(f"its options must be a list of words, not {options!r}")
-            choice = self.choices[name] = Choice(name, tuple(options), description)
+            words = tuple(options) if isinstance(options, list | tuple) else ()
+            if not words or not all(isinstance(word, str) and words.count(word) == 1 for word in words):
+                raise ModelError(f"its options must be a list of different words, not {options!r}")
+            self.choices[name] = Choice(name, words, description)
 
-        @checked
-        def select(**expressions: Operand) -> Expression:
-            if set(expressions) != set(choice.options):
-                raise ModelError(f"{name!r} needs one expression for each of {', '.join(choice.options)}")
-            formulas, unit = alike(*(expressions[option] for option in choice.options))
-            return Expression(Selected(sympy.Symbol(name), *formulas), unit)
+        def choose(**expressions: Operand) -> Expression:
+            if set(expressions) != set(words):
+                raise ModelError(f"Choice {name!r} needs one expression for each of {', '.join(words)}.")
+            return select(name, *(expressions[word] for word in words))
 
-        return select
+        return choose
 
     def input(
         self,
@@ -114,19 +130,19 @@ class Model:
         surface: bool = False,
     ) -> Expression:
         """Use a standard input, in other units if you give some, or declare one of the model's own."""
-        with self._declaring("Input", name):
+        with self._declaring("Input", name, description):
             if standard := STANDARD_INPUTS.get(name):
                 if default is not None:
                     raise ModelError("a standard input takes no default; the host gives its value")
                 self.inputs[name] = standard
-                symbol = Expression(sympy.Symbol(name), declared_unit(standard.units))
-                return _standard_in_units(self._symbols.setdefault(name, symbol), standard, units)
+                symbol = self._symbols.setdefault(name, in_units(standard, standard.units))
+                return symbol if units is None else in_units(standard, units)
             if units is None:
                 raise ModelError(
                     f"it is no standard input, so give its units. {suggest(name, STANDARD_INPUTS)}"
                 )
             symbol = self._new_symbol(name, units)
-            value = None if default is None else float(split(default)[0])
+            value = None if default is None else _number(default, "default")
             self.inputs[name] = Input(name, units, description, value, surface)
         return self._symbols.setdefault(name, symbol)
 
@@ -141,21 +157,23 @@ class Model:
         sinking: Operand = 0,
     ) -> Expression:
         """Declare a concentration, how much of each element one unit of it contains, and its downward speed."""
-        with self._declaring("Tracer", name):
+        with self._declaring("Tracer", name, description):
             symbol = self._new_symbol(name, units)
-            start, speed = _initial(initial), self._speed(sinking)
-            self.tracers[name] = Tracer(
-                name, units, description, start, self._contents(contains, units), speed
-            )
+            self._check_output_name(name)
+            start, speed = _number(initial, "initial value", least=0), self._speed(sinking)
+            contents = self._contents(contains, units)
+            self.tracers[name] = Tracer(name, units, description, start, contents, speed, written(sinking))
         return self._symbols.setdefault(name, symbol)
 
     def set_sinking(self, tracer: Expression, speed: Operand) -> None:
         """Set a tracer's downward speed, which may depend on the tracer itself."""
-        name = str(split(tracer)[0])
+        name = name_of(tracer)
         with self._declaring("Tracer", name):
             if name not in self.tracers:
-                raise ModelError("only a tracer can sink")
-            self.tracers[name] = dataclasses.replace(self.tracers[name], sinking=self._speed(speed))
+                raise ModelError(f"only a tracer can sink. {suggest(name, self.tracers)}")
+            self.tracers[name] = dataclasses.replace(
+                self.tracers[name], sinking=self._speed(speed), written_sinking=written(speed)
+            )
 
     def pool(
         self,
@@ -168,13 +186,13 @@ class Model:
         collects: Sequence[Expression] = (),
     ) -> Expression:
         """Declare an amount per area on the sea floor, into which the tracers in `collects` settle."""
-        with self._declaring("Pool", name):
+        with self._declaring("Pool", name, description):
             symbol = self._new_symbol(name, units)
-            start, contents = (
-                _initial(initial),
-                self._contents(contains, f"({unit_text.normalise(units)}) m-1"),
-            )
-            gains = dict(self._settling(tracer, units, contents) for tracer in collects)
+            self._check_output_name(name)
+            start = _number(initial, "initial value", least=0)
+            contents = self._contents(contains, f"({unit_text.normalise(units)}) m-1")
+            settling = [collects] if isinstance(collects, Expression | str) else collects
+            gains = {tracer: self._gain(tracer, units, contents) for tracer in map(name_of, settling)}
             self.pools[name] = Pool(name, units, description, start, contents, gains)
         return self._symbols.setdefault(name, symbol)
 
@@ -221,7 +239,8 @@ class Model:
             self._check_rate(formula, old.place)
             if RATE_OF + name in self._dependencies(formula):
                 raise ModelError("its new rate uses another process that depends on this one")
-            self.processes[name] = dataclasses.replace(old, rate=formula)
+            text = substitute(written(rate), {RATE_OF + name: old.written_rate})
+            self.processes[name] = dataclasses.replace(old, rate=formula, written_rate=text)
 
     def attenuation(self, water: Operand, shading: Operand = 0, *, share: Operand = 1) -> None:
         """Declare how light decays, by the water itself and by what is in it; once for each band's `share`."""
@@ -230,21 +249,25 @@ class Model:
                 self._constant(convert(share, "1", "its share"), "its share"),
                 self._before_light(convert(water, "m-1", "that of the water")),
                 self._before_light(convert(shading, "m-1", "the shading")),
+                written(share),
+                Term("+", (written(water), written(shading))),
             )
             self.bands.append(band)
 
     def diagnostic(self, name: str, expression: Operand, units: str, description: str = "") -> None:
         """Declare a quantity that is computed only on request."""
-        with self._declaring("Diagnostic", name):
+        with self._declaring("Diagnostic", name, description):
             self._check_output_name(name)
             formula = convert(expression, units, "it")
             self._check_rate(formula, "water")
-            self.diagnostics[name] = Diagnostic(name, formula, units, description)
+            self.diagnostics[name] = Diagnostic(name, formula, units, description, written(expression))
 
     def resolve_parameters(self, given: Mapping[str, object] | None = None) -> dict[str, float | str]:
         """Every parameter and choice: the given values, checked and converted, and else the defaults."""
         known: dict[str, Parameter | Choice] = {**self.parameters, **self.choices}
-        given = given or {}
+        given = {} if given is None else given
+        if not isinstance(given, Mapping):
+            raise InputError(f"Parameters must map names to values, as in {{'name': 0.5}}, not {given!r}.")
         for name in given:
             if name not in known:
                 raise InputError(f"Model {self.name!r} has no parameter {name!r}. {suggest(name, known)}")
@@ -260,27 +283,27 @@ class Model:
         return {name: entry.units for name, entry in known.items() if name in used and entry.default is None}
 
     @contextmanager
-    def _declaring(self, kind: str, name: str) -> Iterator[None]:
+    def _declaring(self, kind: str, name: str, *texts: str) -> Iterator[None]:
         try:
+            for text in texts:
+                if not isinstance(text, str):
+                    raise ModelError(f"{text!r} stands where text belongs; give other arguments by keyword")
             yield
         except (ModelError, InputError) as fault:
-            raise ModelError(f"{kind} {name!r}: {str(fault).rstrip('.')}.".replace("?.", "?")) from None
+            cause = str(fault).removeprefix(f"{kind} {name!r} ")
+            raise ModelError(f"{kind} {name!r}: {cause}{'' if cause[-1] in '.?' else '.'}") from None
 
     def _new_symbol(self, name: str, units: str) -> Expression:
         if not isinstance(name, str) or not name.isidentifier() or name.startswith("_"):
             raise ModelError("a name must be a letter followed by letters, digits and underscores")
         if name in self._symbols or name in self.choices or name in STANDARD_INPUTS:
             raise ModelError("the name is taken, by a declaration or a standard input; choose another")
-        if not isinstance(units, str):
-            raise ModelError(f"its units must be text such as 'mmol m-3', not {units!r}")
         return Expression(sympy.Symbol(name), declared_unit(units))
 
     def _check_output_name(self, name: str) -> None:
         if not isinstance(name, str) or not name.strip():
             raise ModelError("it needs a name")
-        if any(
-            name in taken for taken in (self.processes, self.diagnostics, self.tracers, self.pools, ["par"])
-        ):
+        if name in (*self.processes, *self.diagnostics, *self.tracers, *self.pools, "par"):
             raise ModelError("the name is taken; choose another, or use replace_rate to change a process")
 
     def _dependencies(self, formula: sympy.Expr) -> set[str]:
@@ -314,43 +337,21 @@ class Model:
             raise ModelError(f"only a floor_flux can use the pool {min(pools)!r}")
 
     def _contents(self, contains: Mapping[str, Operand] | None, units: str) -> dict[str, sympy.Expr]:
-        contents, element_units = {}, dict(self.element_units)
-        for element, amount in (contains or {}).items():
-            if not isinstance(element, str) or not element.isidentifier():
-                raise ModelError(f"an element's name must be one word, not {element!r}")
-            own = declared_unit(units) * split(amount)[1]
-            text = unit_text.normalise(units) if own == declared_unit(units) else str(own)
-            target = element_units.setdefault(element, text)
-            weight = conversion(amount, declared_unit(units), declared_unit(target))
-            if weight is None:
-                raise ModelError(
-                    f"{element} is counted in {target!r}, which {amount} × {units!r} cannot be converted to; "
-                    "give the amount as a parameter with units"
-                )
-            contents[element] = self._constant(weight, f"the {element} that it contains")
+        element_units = dict(self.element_units)
+        contents = read_contents({} if contains is None else contains, units, element_units)
+        for element, amount in contents.items():
+            self._constant(amount, f"the {element} that it contains")
         self.element_units = element_units
         return contents
 
-    def _settling(
-        self, tracer: Expression, units: str, contents: Mapping[str, sympy.Expr]
-    ) -> tuple[str, sympy.Expr]:
-        """A collected tracer's name, and the pool's gain for each unit of it that settles."""
-        name = str(split(tracer)[0])
-        if name not in self.tracers or any(name in pool.collects for pool in self.pools.values()):
-            raise ModelError(f"it can collect only tracers that no other pool collects, not {name!r}")
-        settling = self.tracers[name]
-        shared = [element for element in contents if element in settling.contains]
-        if shared:
-            gain = settling.contains[shared[0]] / contents[shared[0]]
-        else:
-            gain = convert(
-                Expression(number(1), declared_unit(settling.units) * METRE), units, f"settled {name}"
-            )
-        if fault := imbalance(
-            [(number(-1), settling.contains), (gain, contents)], self.parameters, self.choices
-        ):
-            raise ModelError(f"when {name} settles, {fault}; let both contain the elements in the same ratio")
-        return name, gain
+    def _gain(self, tracer: str, units: str, contents: Mapping[str, sympy.Expr]) -> sympy.Expr:
+        if tracer not in self.tracers or any(tracer in pool.collects for pool in self.pools.values()):
+            raise ModelError(f"it can collect only tracers that no other pool collects, not {tracer!r}")
+        gain = settling_gain(self.tracers[tracer], units, contents)
+        terms = [(number(-1), self.tracers[tracer].contains), (gain, contents)]
+        if fault := imbalance(terms, self.parameters, self.choices):
+            raise ModelError(f"when {tracer} settles, {fault}; give both their elements in the same ratio")
+        return gain
 
     def _add_process(
         self,
@@ -361,66 +362,29 @@ class Model:
         place: Place,
         external: bool,
     ) -> Expression:
-        with self._declaring("Process", name):
+        with self._declaring("Process", name, description):
             self._check_output_name(name)
-            changes = self._changes(stoichiometry, place)
-            # The rate is reported like the change of the first tracer whose coefficient has no units.
-            plain = (text for _, text, amount in changes if split(amount)[1].is_dimensionless())
-            units = next(plain, None) or str(split(rate)[1])
+            changes = read_changes(stoichiometry, self.tracers, self.pools, place)
+            units = rate_units(rate, changes)
             formula = convert(rate, units, "its rate")
             self._check_rate(formula, place)
-            coefficients, terms = {}, []
-            for variable, text, amount in changes:
-                coefficient = conversion(amount, declared_unit(units), declared_unit(text))
-                if coefficient is None:
-                    raise ModelError(
-                        f"{amount} times its rate must have units like {text!r}, for {variable.name}"
-                    )
-                coefficients[variable.name] = self._constant(coefficient, "a coefficient")
-                terms.append((coefficient, variable.contains))
+            amounts = {
+                c.variable.name: self._constant(c.coefficient(units), "a coefficient") for c in changes
+            }
+            terms = [(amounts[change.variable.name], change.variable.contains) for change in changes]
             if not external and (fault := imbalance(terms, self.parameters, self.choices)):
-                raise ModelError(
-                    f"{fault} of its rate. Balance its stoichiometry, or declare it external=True"
-                )
-            self.processes[name] = Process(name, description, formula, units, coefficients, place, external)
-        return self._symbols.setdefault(
-            RATE_OF + name, Expression(sympy.Symbol(RATE_OF + name), declared_unit(units))
-        )
-
-    def _changes(
-        self, stoichiometry: Stoichiometry, place: Place
-    ) -> list[tuple[Tracer | Pool, str, Operand]]:
-        """For each entry: the tracer or pool, the units of its rate of change, and the coefficient."""
-        if not isinstance(stoichiometry, Mapping) or not stoichiometry:
-            raise ModelError("its stoichiometry must map tracers to coefficients, as in {N: -1, P: +1}")
-        variables: dict[str, Tracer | Pool] = {**self.tracers, **(self.pools if place == "floor" else {})}
-        changes = []
-        for key, amount in stoichiometry.items():
-            variable = variables.get(key if isinstance(key, str) else str(split(key)[0]))
-            if variable is None:
-                raise ModelError(
-                    f"{key!r} is no tracer of this model; a pool can change only in a floor_flux"
-                )
-            per_area = place != "water" and isinstance(variable, Tracer)
-            text = unit_text.normalise(variable.units) + (" m s-1" if per_area else " s-1")
-            changes.append((variable, text.replace("m-3 m s-1", "m-2 s-1"), amount))
-        return changes
+                raise ModelError(f"{fault} of its rate. Balance it, or declare it external=True")
+            as_written = written(rate), {change.variable.name: written(change.amount) for change in changes}
+            self.processes[name] = Process(
+                name, description, formula, units, amounts, place, bool(external), *as_written
+            )
+        symbol = Expression(sympy.Symbol(RATE_OF + name), declared_unit(units))
+        return self._symbols.setdefault(RATE_OF + name, symbol)
 
 
-def _initial(value: float) -> float:
-    formula, _ = split(value)
-    if not formula.is_Number or formula < 0:
-        raise ModelError(f"its initial value must be a number that is not negative, not {value!r}")
-    return float(formula)
-
-
-def _standard_in_units(symbol: Expression, standard: Input, units: str | None) -> Expression:
-    if units is None:
-        return symbol
-    wanted = declared_unit(units)
-    if standard.name in ("par", "surface_par") and wanted.is_convertible(declared_unit("mol m-2 s-1")):
-        symbol *= Expression(number(unit_text.PHOTONS_PER_JOULE), declared_unit("umol J-1"))
-    formula = convert(symbol, units, "it")
-    if standard.name == "temperature":
-        formula += number(float(unit_text.parse("degC").convert(0.0, unit_text.parse(units))))
-    return Expression(formula, wanted)
+def _number(value: object, what: str, least: float = -math.inf) -> float:
+    if not isinstance(value, Real) or not math.isfinite(value):
+        raise ModelError(f"its {what} must be a finite number, not {value!r}")
+    if float(value) < least:
+        raise ModelError(f"its {what} must be at least {least:g}, not {value!r}")
+    return float(value)

@@ -1,5 +1,7 @@
 """Groups of declarations that many models share."""
 
+from functools import partial
+
 from bgc_component.language.blocks import redfield
 from bgc_component.language.expression import Expression, Operand
 from bgc_component.language.model import Model
@@ -10,17 +12,15 @@ _BANDS = {"red": (0.225, 0.037, 0.629), "blue": (0.0232, 0.074, 0.674)}
 
 def two_band_light(model: Model, chlorophyll: Operand, *, share: Operand = 1) -> None:
     """Declare a red and a blue band with half of the light each, and their parameters."""
-    scale = model.parameter(
-        "pigment_scale", 0.7, "mg m-3", "chlorophyll at one unit of pigment", minimum=1e-6
-    )
+    parameter = partial(model.parameter, minimum=0)
+    scale = parameter("pigment_scale", 0.7, "mg m-3", "chlorophyll at one unit of pigment", minimum=1e-6)
     for colour, (water, pigment, exponent) in _BANDS.items():
-        k = model.parameter(
-            f"{colour}_water_attenuation", water, "m-1", f"of {colour} light by water", minimum=0
+        light = f"attenuation of {colour} light by"
+        k = parameter(f"{colour}_water_attenuation", water, "m-1", f"{light} water", symbol=f"k_{colour}")
+        chi = parameter(
+            f"{colour}_pigment_attenuation", pigment, "m-1", f"{light} pigment", symbol=f"χ_{colour}"
         )
-        chi = model.parameter(
-            f"{colour}_pigment_attenuation", pigment, "m-1", f"of {colour} light by pigment", minimum=0
-        )
-        e = model.parameter(f"{colour}_pigment_exponent", exponent, "1", "exponent of the pigment", minimum=0)
+        e = parameter(f"{colour}_pigment_exponent", exponent, "1", "power of pigment", symbol=f"e_{colour}")
         model.attenuation(k, chi * (chlorophyll / scale) ** e, share=share / 2)
 
 

@@ -1,6 +1,12 @@
 """The inputs that every host knows by name."""
 
+import sympy
+
+from bgc_component import units
+from bgc_component.language.balance import convert
 from bgc_component.language.declarations import Input
+from bgc_component.language.expression import Expression, declared_unit
+from bgc_component.language.symbolic import number
 
 STANDARD_INPUTS = {
     entry.name: entry
@@ -17,3 +23,17 @@ STANDARD_INPUTS = {
         Input("depth", "m", "depth of the cell's centre"),
     )
 }
+
+
+def in_units(standard: Input, text: str) -> Expression:
+    """A standard input in other units, which for light may count photons."""
+    value = Expression(sympy.Symbol(standard.name), declared_unit(standard.units))
+    wanted = declared_unit(text)
+    if standard.name in ("par", "surface_par") and wanted.is_convertible(declared_unit("mol m-2 s-1")):
+        value *= Expression(number(units.PHOTONS_PER_JOULE), declared_unit("umol J-1"))
+    formula = convert(value, text, "it")
+    if standard.name == "temperature":
+        formula += number(float(units.parse("degC").convert(0.0, units.parse(text))))
+    return Expression(
+        formula, wanted, standard.name if text == standard.units else f"{standard.name}[{text}]"
+    )

@@ -25,24 +25,33 @@ class IfBelow(sympy.Function):  # type: ignore[misc]
 
 class _Extremum(sympy.Function):  # type: ignore[misc]
     def _eval_derivative(self, symbol: sympy.Symbol) -> sympy.Expr:
-        """The derivative of the branch that decides; at a tie, the mean of the tied branches."""
-        decides = [self._decides(branch) for branch in self.args]
-        slopes = [flag * branch.diff(symbol) for flag, branch in zip(decides, self.args, strict=True)]
-        return sympy.Add(*slopes) / sympy.Add(*decides)
+        """The slope of the branch that decides. At a tie it is their mean, or at zero that from the right."""
+        slopes = [branch.diff(symbol) for branch in self.args]
+        if not any(slopes):
+            return sympy.S.Zero
+        decisive = list(zip(self.args, slopes, strict=True))
+        total = sympy.Add(*(self._if_decides(branch, slope, 0) for branch, slope in decisive))
+        count = sympy.Add(*(self._if_decides(branch, 1, 0) for branch in self.args))
+        right = self.func(*(self._if_decides(branch, slope, self.NEVER) for branch, slope in decisive))
+        return IfBelow(0, symbol**2, total / count, right)
 
 
 class Minimum(_Extremum):
     """The least of its arguments."""
 
-    def _decides(self, branch: sympy.Expr) -> sympy.Expr:
-        return IfBelow(self, branch, 0, 1)
+    NEVER = 1e300
+
+    def _if_decides(self, branch: sympy.Expr, then: sympy.Expr, otherwise: float) -> sympy.Expr:
+        return IfBelow(self, branch, otherwise, then)
 
 
 class Maximum(_Extremum):
     """The greatest of its arguments."""
 
-    def _decides(self, branch: sympy.Expr) -> sympy.Expr:
-        return IfBelow(branch, self, 0, 1)
+    NEVER = -1e300
+
+    def _if_decides(self, branch: sympy.Expr, then: sympy.Expr, otherwise: float) -> sympy.Expr:
+        return IfBelow(branch, self, otherwise, then)
 
 
 class Power(sympy.Function):  # type: ignore[misc]
@@ -53,7 +62,8 @@ class Power(sympy.Function):  # type: ignore[misc]
     def fdiff(self, argindex: int = 1) -> sympy.Expr:
         base, exponent = self.args
         if argindex == 1:
-            return exponent * Power(base, exponent - 1)
+            # An infinite slope becomes a huge one, so that x * sqrt(x) has the slope 0 and not 0 * inf.
+            return exponent * Power(Nonzero(base), exponent - 1)
         return self * sympy.log(IfBelow(0, base, base, 1))
 
 

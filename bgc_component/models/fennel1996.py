@@ -28,7 +28,9 @@ rpdl = parameter("rpdl", 0.1, "d-1", "phytoplankton mortality below the lit zone
 rzd = parameter("rzd", 0.02, "d-1", "zooplankton mortality")
 w_p = model.parameter("w_p", -1.0, "m d-1", "upward speed of phytoplankton")
 w_d = model.parameter("w_d", -5.0, "m d-1", "upward speed of detritus")
-theta = parameter("chlorophyll_to_nitrogen", 1.59, "mg mmol-1", "chlorophyll in phytoplankton, for output")
+theta = parameter(
+    "chlorophyll_to_nitrogen", 1.59, "mg mmol-1", "chlorophyll in phytoplankton, for output", symbol="θ"
+)
 
 nitrogen = {"nitrogen": 1}
 nut = model.tracer("nut", "mmol m-3", "nutrient", initial=4.5, contains=nitrogen)

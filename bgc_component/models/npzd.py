@@ -13,26 +13,44 @@ def define(model: bgc.Model, *, redfield: bool = False) -> bgc.Model:
     parameter = partial(model.parameter, minimum=0)
     share = partial(model.parameter, units="1", minimum=0, maximum=1)
 
-    mu = parameter("maximum_growth", 1.0, "d-1", "maximum growth rate")
-    alpha = parameter("photosynthetic_slope", 0.04, "m2 W-1 d-1", "growth per unit of dim light")
-    k_n = parameter("nutrient_half_saturation", 0.5, "mmol m-3", "nitrate at half the maximum uptake")
-    a = model.parameter("sharpness", 20.0, "1", "sharpness of the soft minimum", minimum=1)
-    g = parameter("maximum_grazing", 0.6, "d-1", "grazing rate on plentiful prey")
-    k_g = parameter("grazing_half_saturation", 1.0, "mmol m-3", "prey at half the maximum grazing")
-    gamma = share("assimilation_efficiency", 0.7, description="share of grazing that is assimilated")
-    m_p = parameter("phyto_mortality_rate", 0.05, "d-1", "linear phytoplankton mortality")
-    m_pp = parameter("phyto_aggregation_rate", 0.05, "m3 mmol-1 d-1", "quadratic phytoplankton mortality")
-    r_z = parameter("zoo_respiration_rate", 0.05, "d-1", "zooplankton respiration")
-    m_z = parameter("zoo_mortality_rate", 0.02, "d-1", "linear zooplankton mortality")
-    m_zz = parameter("zoo_predation_rate", 0.2, "m3 mmol-1 d-1", "quadratic zooplankton mortality")
-    phi = share("zoo_detritus_share", 0.7, description="share of dead zooplankton that becomes detritus")
-    lambda_ = parameter("remineralization_rate", 0.1, "d-1", "decay of detritus")
-    w = model.parameter("detritus_sinking_speed", 5.0, "m d-1", "downward speed of detritus")
-    k_w = parameter("water_attenuation", 0.04, "m-1", "attenuation of one-band light by water")
-    k_c = parameter(
-        "chlorophyll_attenuation", 0.025, "m2 mg-1", "attenuation of one-band light by chlorophyll"
+    mu = parameter("maximum_growth", 1.0, "d-1", "maximum growth rate", symbol="μ")
+    alpha = parameter("photosynthetic_slope", 0.04, "m2 W-1 d-1", "growth per unit of dim light", symbol="α")
+    k_n = parameter(
+        "nutrient_half_saturation", 0.5, "mmol m-3", "nitrate at half the maximum uptake", symbol="K_N"
     )
-    theta = parameter("chlorophyll_to_nitrogen", 1.59, "mg mmol-1", "chlorophyll in phytoplankton")
+    a = model.parameter("sharpness", 20.0, "1", "sharpness of the soft minimum", minimum=1, symbol="a")
+    g = parameter("maximum_grazing", 0.6, "d-1", "grazing rate on plentiful prey", symbol="g")
+    k_g = parameter(
+        "grazing_half_saturation", 1.0, "mmol m-3", "prey at half the maximum grazing", symbol="K_g"
+    )
+    gamma = share(
+        "assimilation_efficiency", 0.7, description="share of grazing that is assimilated", symbol="γ"
+    )
+    m_p = parameter("phyto_mortality_rate", 0.05, "d-1", "linear phytoplankton mortality", symbol="m_P")
+    m_pp = parameter(
+        "phyto_aggregation_rate", 0.05, "m3 mmol-1 d-1", "quadratic phytoplankton mortality", symbol="m_PP"
+    )
+    r_z = parameter("zoo_respiration_rate", 0.05, "d-1", "zooplankton respiration", symbol="r_Z")
+    m_z = parameter("zoo_mortality_rate", 0.02, "d-1", "linear zooplankton mortality", symbol="m_Z")
+    m_zz = parameter(
+        "zoo_predation_rate", 0.2, "m3 mmol-1 d-1", "quadratic zooplankton mortality", symbol="m_ZZ"
+    )
+    phi = share(
+        "zoo_detritus_share", 0.7, description="share of dead zooplankton that becomes detritus", symbol="φ"
+    )
+    lambda_ = parameter("remineralization_rate", 0.1, "d-1", "decay of detritus", symbol="λ")
+    w = model.parameter("detritus_sinking_speed", 5.0, "m d-1", "downward speed of detritus", symbol="w")
+    k_w = parameter("water_attenuation", 0.04, "m-1", "attenuation of one-band light by water", symbol="k_w")
+    k_c = parameter(
+        "chlorophyll_attenuation",
+        0.025,
+        "m2 mg-1",
+        "attenuation of one-band light by chlorophyll",
+        symbol="k_c",
+    )
+    theta = parameter(
+        "chlorophyll_to_nitrogen", 1.59, "mg mmol-1", "chlorophyll in phytoplankton", symbol="θ"
+    )
 
     colimitation = model.choice("colimitation", ["product", "liebig", "softmin"], "how limitations combine")
     unassimilated = model.choice("unassimilated_to", ["detritus", "nutrient"], "pellets, or sloppy feeding")
@@ -50,7 +68,11 @@ def define(model: bgc.Model, *, redfield: bool = False) -> bgc.Model:
     dissolved = {N: 1.0}  # what one unit of organic nitrogen turns into
     if redfield:
         k_p = parameter(
-            "phosphate_half_saturation", 0.03125, "mmol m-3", "phosphate at half the maximum uptake"
+            "phosphate_half_saturation",
+            0.03125,
+            "mmol m-3",
+            "phosphate at half the maximum uptake",
+            symbol="K_PO4",
         )
         PO4 = model.tracer("PO4", "mmol m-3", "phosphate", initial=0.5, contains={"phosphorus": 1})
         DIC = model.tracer(

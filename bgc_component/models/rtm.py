@@ -19,8 +19,10 @@ p_faeces = parameter("pFaeces", 0.3, "1", "share of grazing that becomes faeces"
 r_excretion = parameter("rExcretion", 0.1, "d-1", "zooplankton excretion")
 r_mortality = parameter("rMortality", 400.0, "m3 mol-1 d-1", "zooplankton mortality")
 r_mineralisation = parameter("rMineralisation", 0.05, "d-1", "decay of detritus")
-k_w = parameter("water_attenuation", 0.05, "m-1", "attenuation of light by water")
-theta = parameter("chlorophyll_to_nitrogen", 1.59, "mg mmol-1", "chlorophyll in phytoplankton, for output")
+k_w = parameter("water_attenuation", 0.05, "m-1", "attenuation of light by water", symbol="k_w")
+theta = parameter(
+    "chlorophyll_to_nitrogen", 1.59, "mg mmol-1", "chlorophyll in phytoplankton, for output", symbol="θ"
+)
 
 nitrogen = {"nitrogen": 1}
 DIN = model.tracer("DIN", "mol m-3", "dissolved inorganic nitrogen", initial=0.010, contains=nitrogen)

@@ -32,29 +32,30 @@ class NumpyKernel:
         inputs: Sequence[Array | None],
         results: Sequence[Array | None],
     ) -> tuple[int, ...] | None:
-        wet = np.ones(tracers[0].shape, dtype=bool) if wet is None else wet
-        c = np.zeros((len(self._network.variables), np.count_nonzero(wet)))
-        c[: len(tracers)] = [tracer[wet] for tracer in tracers]
-        given = {
-            name: np.full(c.shape[1], float(name not in GEOMETRY))
-            if array is None
-            else _input(name, array[wet])
-            for name, array in zip(self._network.inputs, inputs, strict=True)
-        }
-        sound = np.isfinite([*c, *given.values()]).all(axis=0)
-        c, given = c[:, sound], substeps.select(given, sound)
-        if task == Task.ADVANCE:
-            values, _, stuck = substeps.integrate(self._reactions, step.method, given, step.dt, c)
-            if (failed := stuck | ~np.isfinite(values).all(axis=0)).any():
-                return tuple(np.argwhere(wet)[sound][np.argmax(failed)].tolist())
-        else:
-            values = self._reactions.evaluate(self._formulas_of(task), c, given)
-        for result, row in zip(results, values, strict=False):
-            if result is not None:
-                filled = np.full(sound.shape, np.nan)
-                filled[sound] = row
-                result[wet] = filled
+        if task != Task.ADVANCE:
+            self.evaluate(self._formulas_of(task), wet, tracers, inputs, results)
+            return None
+        work = _Cells(self._network, wet, tracers, inputs)
+        values, _, stuck = substeps.integrate(self._reactions, step.method, work.inputs, step.dt, work.c)
+        if (failed := stuck | ~np.isfinite(values).all(axis=0)).any():
+            return work.index(int(np.argmax(failed)))
+        work.write(values, results)
         return None
+
+    @np.errstate(all="ignore")
+    def evaluate(
+        self,
+        formulas: Sequence[sympy.Expr],
+        wet: Array | None,
+        tracers: Sequence[Array],
+        inputs: Sequence[Array | None],
+        results: Sequence[Array | None],
+    ) -> None:
+        """Write each formula's value into the wet cells of its result, if it has one."""
+        work = _Cells(self._network, wet, tracers, inputs)
+        wanted = [formula for formula, result in zip(formulas, results, strict=True) if result is not None]
+        values = self._reactions.evaluate(wanted, work.c, work.inputs)
+        work.write(values, [result for result in results if result is not None])
 
     @np.errstate(all="ignore")
     def light(self, centre: bool, columns: Columns, arrays: Arrays, result: Field) -> None:
@@ -109,6 +110,33 @@ class NumpyKernel:
 def _input(name: str, values: Array) -> Array:
     values = values.astype(np.float64)
     return np.maximum(values, 0) if name in ("par", "surface_par") else values
+
+
+class _Cells:
+    """A working copy of the wet cells whose values are finite: c is (variable, cell)."""
+
+    def __init__(
+        self, network: Network, wet: Array | None, tracers: Sequence[Array], inputs: Sequence[Array | None]
+    ) -> None:
+        self._wet = wet = np.ones(tracers[0].shape, dtype=bool) if wet is None else wet
+        c = np.zeros((len(network.variables), np.count_nonzero(wet)))
+        c[: len(tracers)] = [tracer[wet] for tracer in tracers]
+        given = {name: np.full(c.shape[1], float(name not in GEOMETRY)) for name in network.inputs}
+        for name, array in zip(network.inputs, inputs, strict=True):
+            if array is not None:
+                given[name] = _input(name, array[wet])
+        self._sound = np.isfinite([*c, *given.values()]).all(axis=0)
+        self.c, self.inputs = c[:, self._sound], substeps.select(given, self._sound)
+
+    def index(self, cell: int) -> tuple[int, ...]:
+        return tuple(np.argwhere(self._wet)[self._sound][cell].tolist())
+
+    def write(self, values: Array, results: Sequence[Array | None]) -> None:
+        for result, row in zip(results, values, strict=False):
+            assert result is not None
+            filled = np.full(self._sound.shape, np.nan)
+            filled[self._sound] = row
+            result[self._wet] = filled
 
 
 class _Columns:
