@@ -15,4 +15,4 @@ def compile_ahead(source: str, comm: "Comm | None") -> str:
     component = Component(load_model(source), backend="fortran", comm=comm)
     load_passes("fortran", comm)
     compile_transport(comm)
-    return f"The kernel of {component.model.name}, the fixer and the transport are compiled, by {component.compiler}"
+    return f"Compiled {component.model.name}, the mass fixer and the transport, by {component.compiler}"

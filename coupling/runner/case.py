@@ -71,7 +71,7 @@ class Case:
     @property
     def restart_path(self) -> Path:
         """Where a restart goes, if only because of a signal."""
-        beside_output = self.output_path.with_name(f"{self.output_path.stem}_restart.nc")
+        beside_output = self.output_path.parent / f"{self.output_path.stem}_restart.nc"
         return Path(self.restart.path).expanduser() if self.restart else beside_output
 
     @property
@@ -129,11 +129,10 @@ def load_case(name: str | Path, assignments: Iterable[str] = (), output: str | P
     validate(document, (), document.data, TopLevel)
     model, parameters = _load_model(document)
     host, time = _host(document), _section(document, "time", TimeSettings)
+    variables = [*model.tracers, *model.pools] if model else None
     settings: dict[str, Any] = {
         "inputs": _entries(document, "inputs", InputSpec, _input_names(model, host)),
-        "initial": _entries(
-            document, "initial", InputSpec, [*model.tracers, *model.pools] if model else None
-        ),
+        "initial": _entries(document, "initial", InputSpec, variables),
         "observations": _entries(document, "observations", ObservationSpec, None),
         "coupling": _section(document, "coupling", CouplingSettings) or CouplingSettings(),
         "output": _section(document, "output", OutputSettings) or OutputSettings(),
@@ -163,7 +162,7 @@ def _assign(document: Document, assignments: Iterable[str], output: str | Path |
             ):
                 _mapping(document.data, section).pop(other, None)
     if output is not None and isinstance(document.data.get("output") or {}, dict):
-        document.data["output"] = _mapping(document.data, "output") | {"path": str(output)}
+        document.put(("output", "path"), str(output), f"--output {output}")
 
 
 def _mapping(data: Mapping[str, Any], key: str) -> dict[str, Any]:

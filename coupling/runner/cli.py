@@ -1,61 +1,43 @@
 """The `bgc` command. Each sub-command imports what it needs only when it runs, so that all start quickly."""
 
 import argparse
-import os
+import gc
 import shlex
-import sys
-import traceback
-import warnings
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from time import perf_counter, thread_time
 from typing import TYPE_CHECKING
 
-from bgc_component.errors import BgcError, BgcWarning
-from bgc_component.version import __version__
-from coupling.parallel import world
-from coupling.runner.job import Alarm, StopRequest, is_writer, on_writer
+from coupling.runner.job import StopRequest, is_writer, on_writer
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
 Command = Callable[[argparse.Namespace, "Intracomm | None"], int | None]
 
-MISTAKE, CRASH, INTERRUPTED = 2, 1, 130  # exit statuses
 _MODEL = "a shipped model's name, or a Python file that defines `model`"
 _CASE = "a case file, or a shipped test case's name"
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command, on every rank of the job, and return its exit status."""
-    began = perf_counter() - (thread_time() if argv is None else 0.0)  # the imports are set-up too
+    began = perf_counter()
+    if argv is None:  # the process is the command's own
+        began -= thread_time()  # its start-up is set-up too
+        gc.set_threshold(200_000)  # the default spends 0.3 s searching SymPy's imports for garbage
     arguments = _parser().parse_args(argv)
     arguments.began = began
-    try:
-        comm = world()
-    except BgcError as error:
-        print(f"bgc: error: {error}", file=sys.stderr)
-        return MISTAKE
-    alarm = Alarm(comm)
-    try:
-        with _plain_warnings(comm):
-            status: int | None = arguments.command(arguments, comm)
-        sys.stdout.flush()
-    except BgcError as error:
-        return alarm.sound(f"bgc: error: {error}", MISTAKE)
-    except MemoryError:
-        return alarm.sound(
-            "bgc: error: Out of memory. Use a smaller grid, or ranks on more machines.", MISTAKE
-        )
-    except KeyboardInterrupt:
-        return alarm.sound("bgc: interrupted", INTERRUPTED)
-    except BrokenPipeError:  # as in `bgc describe npzd | head`
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return alarm.sound("", CRASH) if comm else CRASH
-    except Exception:
-        return alarm.sound(traceback.format_exc().rstrip(), CRASH)
-    return status or 0
+    from coupling.runner.console import execute
+
+    return execute(lambda comm: arguments.command(arguments, comm))
+
+
+class _PrintVersion(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
+        from bgc_component import __version__
+
+        print(f"bgc-component {__version__}")
+        parser.exit()
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -64,7 +46,7 @@ def _parser() -> argparse.ArgumentParser:
         description="Plankton models defined in Python, run as Fortran beside an ocean model's transport.",
         epilog="To begin, try `bgc describe` and `bgc run gyre`.",
     )
-    parser.add_argument("--version", action="version", version=f"bgc-component {__version__}")
+    parser.add_argument("--version", action=_PrintVersion, nargs=0, help="print the version")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
 
     def add(name: str, command: Command) -> argparse.ArgumentParser:
@@ -85,6 +67,19 @@ def _parser() -> argparse.ArgumentParser:
     run.add_argument("--restart", metavar="FILE", type=Path, help="continue from this restart file")
     run.add_argument("--overwrite", action="store_true", help="replace an existing output file")
 
+    report = add("report", _report)
+    report.add_argument("results", metavar="OUTPUT.nc", type=Path, help="the output of a run")
+    report.add_argument("--output", metavar="FILE.html", type=Path, help="write here instead of beside it")
+    report.add_argument(
+        "--set", metavar="observations.NAME.key=value", action="append", default=[], help="add observations"
+    )
+
+    verify = add("verify", _verify)
+    verify.add_argument("cases", metavar="CASE", nargs="*", help="a test case's name or folder; default: all")
+    verify.add_argument(
+        "--set", metavar="key.path=value", action="append", default=[], help="change a setting of each case"
+    )
+
     add("describe", _describe).add_argument("model", metavar="MODEL", nargs="?", help=_MODEL)
 
     init = add("init", _init)
@@ -99,25 +94,6 @@ def _parser() -> argparse.ArgumentParser:
     export.add_argument("--target", metavar="fortran|fabm", required=True, help="the kind of host")
     export.add_argument("--overwrite", action="store_true", help="replace files that differ")
     return parser
-
-
-@contextmanager
-def _plain_warnings(comm: "Intracomm | None") -> Iterator[None]:
-    """Print each warning once and as a line of text: the writer's at once, and other ranks' at the end."""
-    seen: dict[str, None] = {}
-
-    def show(message: Warning | str, *_where: object, **_more: object) -> None:
-        if str(message) not in seen and is_writer(comm):
-            print(f"bgc: warning: {message}", file=sys.stderr, flush=True)
-        seen[str(message)] = None
-
-    with warnings.catch_warnings():
-        warnings.simplefilter("default", BgcWarning)
-        warnings.showwarning = show
-        yield
-    for messages in (comm and comm.gather(list(seen))) or []:
-        for message in messages:
-            show(message)
 
 
 def _run(arguments: argparse.Namespace, comm: "Intracomm | None") -> None:
@@ -139,11 +115,26 @@ def _run(arguments: argparse.Namespace, comm: "Intracomm | None") -> None:
         print(summary)
 
 
+def _report(arguments: argparse.Namespace, comm: "Intracomm | None") -> None:
+    """Write a run's plots and budgets as one web page."""
+    from coupling.runner.report import write_report
+
+    path = on_writer(comm, lambda: write_report(arguments.results, arguments.output, arguments.set))
+    if is_writer(comm):
+        print(f"Wrote {path}")
+
+
+def _verify(arguments: argparse.Namespace, comm: "Intracomm | None") -> int:
+    """Run the test cases against their expected values; exit with 1 on a miss."""
+    from coupling.runner.verify import verify
+
+    return 0 if verify(arguments.cases, arguments.set, comm) else 1
+
+
 def _describe(arguments: argparse.Namespace, comm: "Intracomm | None") -> None:
     """Print a model's equations, parameters and units; alone, list the models and test cases."""
-    from bgc_component.describe import describe
-
     from bgc_component import load_model
+    from bgc_component.describe import describe
     from coupling.runner.shipped import catalogue
 
     text = describe(load_model(arguments.model)) if arguments.model else catalogue()

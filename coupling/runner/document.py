@@ -62,18 +62,23 @@ class Document:
         keys = tuple(key.strip() for key in name.split("."))
         if not equals or not all(keys):
             raise InputError(f"--set {assignment}: write it as key.path=value, like time.step=1h.")
+        self.put(keys, None, f"--set {assignment}")  # so that a mistake in the value names this option
+        self.put(keys, self._build(_compose(text, f"--set {name}"), keys), f"--set {assignment}")
+
+    def put(self, keys: tuple[str, ...], value: Any, option: str) -> None:
+        """Give a key the value of a command-line option."""
         section = self.data
         for depth, key in enumerate(keys[:-1], start=1):
             if not isinstance(section.get(key), dict):
                 section[key] = {}
-                self._options[keys[:depth]] = assignment
+                self._options[keys[:depth]] = option
             section = section[key]
         self._options = {old: given for old, given in self._options.items() if old[: len(keys)] != keys}
-        self._options[keys] = assignment
-        section[keys[-1]] = self._build(_compose(text, f"--set {name}"), keys)
+        self._options[keys] = option
+        section[keys[-1]] = value
 
     def is_from_command_line(self, keys: Sequence[str | int]) -> bool:
-        """Whether `--set` gave this value."""
+        """Whether an option gave this value."""
         return self._option(tuple(keys)) is not None
 
     def complain(self, keys: Sequence[str | int], message: str) -> None:
@@ -81,7 +86,7 @@ class Document:
         keys = tuple(keys)
         line = next((self._lines[keys[:n]] for n in range(len(keys), 0, -1) if keys[:n] in self._lines), 1)
         option = self._option(keys)
-        place = f"--set {option}" if option else f"{self.path}, line {line}"
+        place = option or f"{self.path}, line {line}"
         name = ".".join(str(key) for key in keys)
         mistake = (0 if option else line, f"{place}: {name}: {message}" if name else f"{place}: {message}")
         if mistake not in self._mistakes:

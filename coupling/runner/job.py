@@ -10,8 +10,6 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
-from bgc_component.errors import BgcError
-
 if TYPE_CHECKING:
     from mpi4py.MPI import Comm, Request
 
@@ -30,6 +28,8 @@ def on_writer(comm: "Comm | None", action: Callable[[], T]) -> T:
     """Do something on the writer only. Every rank gets its result, or raises its error. Collective."""
     if comm is None:
         return action()
+    from bgc_component.errors import BgcError  # not earlier, for `cli` to start before SymPy loads
+
     outcome: Any = None
     if comm.rank == 0:
         try:
@@ -106,7 +106,8 @@ class Alarm:
             time.sleep(0.2)  # for the launcher to pass the text on before it kills us
         else:
             time.sleep(30 * PATIENCE)  # the lowest rank's abort comes first
-        return comm.Abort(status)
+        comm.Abort(status)
+        return status  # type: ignore[unreachable, unused-ignore]
 
 
 def _is_lowest_caller(comm: "Comm") -> bool:

@@ -59,7 +59,7 @@ def field_variables(simulation: Simulation) -> dict[str, Variable]:
     described = {name: (entry.units, entry.description) for name, entry in case.variables.items()}
     described |= {name: simulation.coupler.diagnostics[name] for name in case.diagnostics}
     return {
-        name: Variable(_cf_name(name), normalise(units), description or name, name in case.means)
+        name: Variable(cf_name(name), normalise(units), description or name, name in case.means)
         for name, (units, description) in described.items()
     }
 
@@ -118,7 +118,7 @@ def global_attributes(simulation: Simulation, run_id: str) -> dict[str, str]:
         "host": case.host.type,
         "tracers": " ".join(model.tracers),
         "pools": " ".join(model.pools),
-        "diagnostics": " ".join(map(_cf_name, case.diagnostics)),
+        "diagnostics": " ".join(map(cf_name, case.diagnostics)),
         "elements": " ".join(component.element_units),
         "parameters": json.dumps(parameters),
         "case": json.dumps(resolved_case(simulation)) + " " * CASE_PADDING,
@@ -131,7 +131,7 @@ def global_attributes(simulation: Simulation, run_id: str) -> dict[str, str]:
     return {name: text for name, text in attributes.items() if text}
 
 
-def _cf_name(name: str) -> str:
+def cf_name(name: str) -> str:
     """A process may be called anything, but a variable only by a letter, then letters, digits and `_`."""
     word = re.sub(r"\W", "_", name)
     return word if word[0].isalpha() else f"rate_{word}"

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, nullcontext
+from dataclasses import replace
 from math import prod
 from pathlib import Path
 from time import monotonic
@@ -38,7 +39,12 @@ class Output:
         self._file: RecordFile | None = None
         self._waiting: list[tuple[list[float], dict[str, Array]]] = []  # a column's series and fields
         self._waiting_values, self._written_at = 0, monotonic()
-        coordinates = ["time", *simulation.host.domain.coordinates]
+        # A box's depth is a scalar coordinate, whose bounds some readers refuse.
+        self._coordinates = {
+            name: replace(coordinate, bounds=None) if self._is_box else coordinate
+            for name, coordinate in simulation.host.domain.coordinates.items()
+        }
+        coordinates = ["time", *self._coordinates]
         names = [variable.name for variable in (*self._fields.values(), *self._series)]
         names += [*coordinates, *(f"{name}_bounds" for name in coordinates), "cell_thickness", "cell_area"]
         metadata.check_names(names)
@@ -146,7 +152,7 @@ class Output:
         """The attribute that names a field's auxiliary and scalar coordinates."""
         names = [
             name
-            for name, coordinate in self._run.host.domain.coordinates.items()
+            for name, coordinate in self._coordinates.items()
             if set(coordinate.dimensions) <= set(dimensions)
             and self._stored(coordinate.dimensions) != (name,)
         ]
@@ -176,7 +182,7 @@ class Output:
         grid = self._run.measures()
         if dataset is not None:
             self._define_grid(dataset, grid)
-            for name, coordinate in self._run.host.domain.coordinates.items():
+            for name, coordinate in self._coordinates.items():
                 dataset[name][...] = coordinate.values
                 if coordinate.bounds is not None:
                     dataset[f"{name}_bounds"][...] = coordinate.bounds
@@ -187,7 +193,7 @@ class Output:
 
     def _define_grid(self, dataset: netCDF4.Dataset, grid: Mapping[str, Array]) -> None:
         # These come last, because each later definition would move their space in the file.
-        for name, coordinate in self._run.host.domain.coordinates.items():
+        for name, coordinate in self._coordinates.items():
             corners = 0 if coordinate.bounds is None else coordinate.bounds.shape[-1]
             _define_coordinate(
                 dataset, name, self._stored(coordinate.dimensions), coordinate.attributes, corners

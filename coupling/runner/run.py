@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from tqdm import tqdm
 
 from bgc_component.errors import InputError
+from coupling.concurrent import serve, split_ranks
 from coupling.runner import lineage, restart
 from coupling.runner.case import Case
 from coupling.runner.job import StopRequest, is_writer, on_writer
@@ -59,8 +60,7 @@ def run_case(
             return on_writer(comm, lambda: run(None))
         if not case.coupling.bgc_ranks:
             return run(comm)
-        from coupling.concurrent import serve, split_ranks
-
+        assert comm is not None
         host_comm, link = split_ranks(comm, case.coupling.bgc_ranks)
         if host_comm is not None:
             return run(host_comm, link=link, all_ranks=comm)
@@ -117,7 +117,8 @@ class _Run:
         restart.restore(path, header, run, self._means)
         earlier = lineage.Lineage(header.settings_digest, header.run_id)
         self._lineage = earlier.continued(resolved_case(run), run.time)
-        self._owns_restart_path |= path.resolve() == run.case.restart_path.resolve()
+        if path.resolve() == run.case.restart_path.resolve():
+            self._owns_restart_path, self._saved_step = True, run.step
         output, run_id = self._output, self._lineage.run_id
         if on_writer(run.comm, lambda: lineage.is_continued(output.path, run_id, run.time, self._overwrite)):
             output.resume()
@@ -134,8 +135,7 @@ class _Run:
         self._output.flush()
         run.charge("output", mark)
         summary = Summary.of(run, self._headline(first, cause), self._closing_notes(cause))
-        if run.case.coupling.splitting == "concurrent":
-            run.coupler.close()
+        run.coupler.close()
         return summary
 
     def close(self) -> None:
@@ -188,7 +188,7 @@ class _Run:
     def _closing_notes(self, cause: str | None) -> list[str]:
         run, notes = self._simulation, list(self._notes)
         notes.append(f"Output: {self._output.path}, {_counted(self._output.records, 'record')}.")
-        if self._saved_step is not None:
+        if self._saved_step == run.step:
             path = run.case.restart_path
             notes.append(f"Restart: {path}." + f" To go on, run again with --restart {path}" * bool(cause))
         elif not run.timing.records.includes(run.step):

@@ -23,7 +23,12 @@ def _date(value: object) -> str:
     return str(value)
 
 
+def _whole(value: object) -> object:
+    return int(value) if isinstance(value, str) and value.isascii() and value.isdigit() else value
+
+
 def _substeps(value: object) -> object:
+    value = _whole(value)
     if value != "auto" and (type(value) is not int or value < 1):
         raise InputError(f"Expected a whole number from 1, or 'auto', but found {value!r}.")
     return value
@@ -43,7 +48,7 @@ def _means(value: object) -> object:
 Span = Annotated[float | str, BeforeValidator(_span)]  # kept as written: a month's length needs the calendar
 Date = Annotated[str, BeforeValidator(_date)]
 Calendar = Annotated[str, BeforeValidator(lambda name: Clock(calendar=str(name)).calendar)]
-Count = Annotated[int, Field(strict=True, ge=1, lt=2**31)]
+Count = Annotated[int, Field(strict=True, ge=1, lt=2**31), BeforeValidator(_whole)]
 Share = Annotated[float, in_units("1"), Field(gt=0)]
 FileName = Annotated[str, Field(min_length=1)]
 
@@ -99,7 +104,7 @@ class CouplingSettings(Section):
     mass_fixer: bool = True
     warn_above: Share = 1e-3
     stop_above: Share = 5e-2
-    bgc_ranks: Annotated[int, Field(strict=True, ge=0)] = 0
+    bgc_ranks: Annotated[int, Field(strict=True, ge=0), BeforeValidator(_whole)] = 0
 
     @model_validator(mode="before")
     @classmethod

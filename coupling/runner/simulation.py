@@ -5,13 +5,14 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from math import prod
 from time import perf_counter
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bgc_component import Component, InputError
 from bgc_component.build import choose_backend
+from coupling.concurrent import Link
 from coupling.coupler import Coupler
 from coupling.hosts import ColumnHost, OceanHost, StepLimit, open_host
 from coupling.inputs import Inputs, InputSpec
@@ -90,7 +91,7 @@ def build_simulation(
     comm: "Comm | None" = None,
     *,
     resume_at: float | None = None,
-    link: Any = None,
+    link: Link | None = None,
     all_ranks: "Comm | None" = None,
 ) -> Simulation:
     """Open and check all that a case needs, raising its mistakes together. Writes nothing. Collective.
@@ -111,9 +112,9 @@ def build_simulation(
     initial = _initial_fields(case, host, inputs) if resume_at is None else {}
     limit = _connect_host(case, host, inputs, timing)
     component = build_component(case, all_ranks or comm)
-    settings = case.coupling.model_dump(exclude={"bgc_ranks"}) | ({} if link is None else {"link": link})
+    settings = case.coupling.model_dump(exclude={"bgc_ranks"})
     with _needed(document, "coupling"):
-        coupler = Coupler(component, host.grid, comm=comm, **settings)
+        coupler = Coupler(component, host.grid, comm=comm, link=link, **settings)
     state = host.allocate(case.model.tracers)
     for name, values in initial.items():
         (state | coupler.pools)[name][...] = values

@@ -1,13 +1,10 @@
 """What a run tells at its end: the budgets, the fixer's corrections and where the time went."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
+from coupling import Budget, Correction
 from coupling.runner.metadata import BUDGET_TERMS, inventory_units
 from coupling.runner.simulation import Simulation
-
-if TYPE_CHECKING:
-    from coupling.ledger import Budget, Correction
 
 _STEPPING = ("transport", "biology", "biology and mixing", "inputs")
 
@@ -17,8 +14,8 @@ class Summary:
     """The end of a run. `units` are those of each element's budget and each tracer's corrections."""
 
     headline: str
-    budgets: "dict[str, Budget]"
-    corrections: "dict[str, Correction]"
+    budgets: dict[str, Budget]
+    corrections: dict[str, Correction]
     budget_units: dict[str, str]
     correction_units: dict[str, str]
     seconds: dict[str, float]

@@ -68,7 +68,7 @@ def test_all_mistakes_are_told_together_each_with_its_line_and_the_likely_word(b
 @pytest.mark.parametrize(
     ("setting", "message"),
     [
-        ("host.type=boks", "Did you mean 'box'"),
+        ("host.type=boxx", "Did you mean 'box'"),
         ("host={type: box, deep: 1}", r"^bgc: error: --set [^\n]*Did you mean 'depth'\?\n$"),
         ("host={type: offline, file: a.nc, grid: {areas: a}}", "host.grid.areas: .*Did you mean 'area'"),
         ("host={type: gyre, columns: 10000, rows: 10000, layers: 1000}", "GiB on each rank"),

@@ -47,7 +47,7 @@ def test_init_replaces_nothing(bgc, write):
 
 
 def test_after_build_a_run_compiles_nothing_and_loads_neither_mpi_nor_plotting(bgc, launch):
-    assert "compiled" in bgc("build", "npzd").stdout
+    assert "Compiled npzd" in bgc("build", "npzd").stdout
     stderr = launch(
         "python", "-m", "coupling.runner", "run", "basin.yaml", env={"PYTHONPROFILEIMPORTTIME": 1}
     ).stderr

@@ -154,6 +154,16 @@ def test_a_mistake_that_all_ranks_see_is_told_once(launch, write):
     assert re.fullmatch(r"bgc: error: .*Did you mean 'every'\?\n", result.stderr)
 
 
+def test_ranks_set_aside_for_the_biology_give_the_bits_of_a_thread(bgc, launch, assert_same_bits):
+    bgc("run", "basin.yaml", *AVERAGED, "coupling.splitting=concurrent", "--output", "thread.nc")
+    bgc("run", "basin.yaml", *AVERAGED, "coupling.splitting=concurrent", "time.duration=4 d", "--overwrite")
+    settings = options([*AVERAGED, "coupling.bgc_ranks=2"])
+    result = launch("bgc", "run", "basin.yaml", *settings, "--restart", "r.nc", ranks=3)
+    assert "2 for the biology" in result.stdout
+    assert_same_bits("basin.nc", "thread.nc")
+    assert "mpiexec -n 3" in bgc("run", "basin.yaml", "coupling.bgc_ranks=2", status=2).stderr
+
+
 def test_a_box_under_mpiexec_runs_once(launch, write, read):
     assert launch("bgc", "run", "box.yaml", ranks=2).stdout.count("Finished") == 1
     assert len(read("box.nc")["time"]) == 11

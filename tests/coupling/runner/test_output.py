@@ -63,14 +63,15 @@ def island(write):
 
 
 @pytest.mark.parametrize("case", ["box", "column", "basin", "island", "decay"])
-def test_the_cf_checker_finds_no_error(bgc, island, case):
+def test_the_cf_checker_finds_nothing_to_mend(bgc, island, case):
     wanted = "output.means=[slow decay, mud]" if case == "decay" else "output.means=[P, uptake]"
     bgc("run", f"{case}.yaml", *[DIAGNOSTICS] * (case != "decay"), wanted)
     suite = CheckSuite()
     suite.load_all_available_checkers()
     with suite.load_dataset(f"{case}.nc") as dataset:
         results, crashes = suite.run_all(dataset, ["cf:1.11"], skip_checks=[])["cf:1.11"]
-    assert [message for result in results if result.weight == 3 for message in result.msgs] == []
+    scores = [(each.value if isinstance(each.value, tuple) else (each.value, 1), each) for each in results]
+    assert [each.msgs for (passed, checked), each in scores if passed < checked] == []
     assert crashes == {}
 
 
