@@ -2,18 +2,23 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import lru_cache
+from functools import cache, lru_cache
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from bgc_component.arrays import Array
-from bgc_component.columns import Field
+from bgc_component.columns import Columns, Field
 from bgc_component.component import Component
+from bgc_component.errors import IntegrationError
 from bgc_component.network import GEOMETRY
 from bgc_component.steps import Fault, Sinking, Step
-from coupling.accountant import Accountant
+from coupling.accountant import Accountant, invalid_value
 from coupling.binding import Binding
 from coupling.grid import Grid, name_cell
+
+Given = Mapping[str, ArrayLike]
+Fields = Sequence[Field | None]
 
 
 class Biology:
@@ -25,73 +30,71 @@ class Biology:
         self.network, self.kernel = component._network, component._kernel
         self.template, self.splitting = template, splitting
         self._grid, self._accountant = grid, accountant
-        self.part = lru_cache(maxsize=8)(self._part)
+        self._self_shading = self.network.self_shading
+        self._parts = lru_cache(maxsize=8)(self._make_part)
+        self._needs = cache(self._find_needs)
 
-    def _part(self, dt: float, first: bool, given_par: bool) -> Step:
-        """The step before the transport (`first`) or after it. Strang's two mirror each other."""
-        network, step = self.network, self.template
-        step = replace(step, dt=dt, needs_light="par" in network.rate_inputs and not given_par)
-        if self.splitting == "concurrent":
-            return (
-                replace(step, sinking=Sinking.NEVER, increments=True)
-                if first
-                else replace(step, reacts=False)
-            )
-        if self.splitting != "strang":
-            return replace(step, imex=self.splitting == "imex" and dt > 0)
-        substeps = step.method.substeps
-        return replace(
-            step,
-            method=replace(step.method, substeps=substeps if substeps == "auto" else -(-int(substeps) // 2)),
-            sinking=Sinking.LAST if first and step.sinking else step.sinking,
-            light_at_midstep=network.self_shading,
-        )
+    def part(self, dt: float, first: bool, given: Given) -> Step:
+        """The step before the transport (`first`) or after it."""
+        return self._parts(dt, first, "par" in given)
 
-    def needs(self, step: Step, given: Mapping[str, ArrayLike]) -> set[str]:
-        """The inputs that the host must have given for a step."""
-        network = self.network
-        needed = set(network.rate_inputs if step.reacts else ())
-        if step.reacts and step.needs_light:
-            needed = (needed - {"par"}) | network.light_inputs | {"surface_par"}
-        if step.sinking:
-            needed |= network.sinking_inputs
-        return needed.difference(GEOMETRY, () if "depth" in given else ("depth",))
+    def needs(self, first: bool, given: Given) -> frozenset[str]:
+        """The inputs that this step reads."""
+        return self._needs(first, "par" in given, "depth" in given)
 
     def run(
         self,
         step: Step,
         bound: Binding,
-        given: Mapping[str, ArrayLike],
+        inputs: Fields,
         number: int,
         origin: Sequence[Field] = (),
         account: str | None = None,
     ) -> Array:
         """Take a step on the host's arrays. Return the change that was booked for the time before it."""
-        accountant = self._accountant
-        inputs = bound.inputs(given, self.needs(step, given))
-        sums, fault = self.kernel.step(
-            step, bound.columns, bound.arrays(inputs, origin), accountant.ledger.regions
-        )
-        self.check(step, bound, inputs, number, sums, fault)
-        return accountant.ledger.book_step(sums, account or accountant.account, accountant.aside(bound))
+        accountant, ledger = self._accountant, self._accountant.ledger
+        aside = accountant.aside(bound, number) if bound.dry else None
+        sums, fault = self.kernel.step(step, bound.columns, bound.arrays(inputs, origin), ledger.regions)
+        if fault or np.count_nonzero(sums[..., -1]):
+            raise self.explain(fault, bound, bound.columns, inputs, number)
+        return ledger.book_step(sums, account or accountant.account, aside)
 
-    def check(
-        self,
-        step: Step,
-        bound: Binding,
-        inputs: Sequence[Field | None],
-        number: int,
-        sums: Array,
-        fault: Fault | None,
-    ) -> None:
-        if fault and not fault.invalid:
-            cell = name_cell(self._grid, bound.columns, fault.column, fault.level)
-            self._accountant.fail(number, f"in {cell}, {step.method.failure()}")
-        elif fault:
-            self._accountant.fail_on_value(number, bound.find_invalid(inputs))
-        elif sums[..., -1].any():
-            self._accountant.fail(
-                number,
-                f"after the reactions {bound.find_invalid(inputs)}. Take substeps='auto' or a Patankar scheme, "
-                "and check the model's rates there.",
+    def explain(
+        self, fault: Fault | None, bound: Binding, columns: Columns, inputs: Fields, number: int
+    ) -> IntegrationError:
+        """Why a step stopped at a fault in `columns`, or else left sums that are not finite."""
+        if fault is None:
+            return IntegrationError(
+                f"In step {number}, after the reactions {bound.find_invalid(inputs)}. Take substeps='auto' "
+                "or a Patankar scheme, and check the model's rates there."
             )
+        if fault.invalid:
+            return invalid_value(number, bound.find_invalid(inputs))
+        cell = name_cell(self._grid, columns, fault.column, fault.level)
+        return IntegrationError(f"In step {number}, in {cell}, {self.template.method.failure()}")
+
+    def _make_part(self, dt: float, first: bool, has_par: bool) -> Step:
+        step = replace(self.template, dt=dt, needs_light="par" in self.network.rate_inputs and not has_par)
+        if self.splitting == "concurrent" and first:
+            return replace(step, sinking=Sinking.NEVER, increments=True)
+        if self.splitting == "concurrent":
+            return replace(step, reacts=False)
+        if self.splitting != "strang":
+            return replace(step, imex=self.splitting == "imex" and dt > 0)
+        # Second order needs halves that mirror each other, each under the shade of its own middle.
+        substeps = step.method.substeps
+        return replace(
+            step,
+            method=replace(step.method, substeps=substeps if substeps == "auto" else -(-int(substeps) // 2)),
+            sinking=Sinking.LAST if first and step.sinking else step.sinking,
+            light_at_midstep=self._self_shading,
+        )
+
+    def _find_needs(self, first: bool, has_par: bool, has_depth: bool) -> frozenset[str]:
+        network, step = self.network, self._make_part(1.0, first, has_par)
+        needed = set(network.rate_inputs if step.reacts else ())
+        if step.reacts and step.needs_light:
+            needed = (needed - {"par"}) | network.light_inputs | {"surface_par"}
+        if step.sinking:
+            needed |= network.sinking_inputs
+        return frozenset(needed.difference(GEOMETRY, () if has_depth else ("depth",)))

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from bgc_component import units
 from bgc_component.arrays import Array
 from bgc_component.component import Component
-from bgc_component.errors import InputError, suggest
+from bgc_component.errors import InputError
 from coupling.binding import Binding
 from coupling.grid import Grid
 
@@ -36,10 +36,6 @@ def compute(
     centre: bool,
     export_depth: float,
 ) -> dict[str, Array]:
-    names = [names] if isinstance(names, str) else names
-    for name in names:
-        if name not in (known := describe(component)):
-            raise InputError(f"There is no diagnostic {name!r}. {suggest(name, known)}")
     network, columns = component._network, bound.columns
     own = [name for name in names if name in network.diagnostics]
     state, wet, layout = dict(zip(network.tracers, bound.own, strict=True)), columns.full_mask(), grid.layout

@@ -5,18 +5,21 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bgc_component.arrays import Array, readable
+from bgc_component.arrays import Array, as_mask, readable
 from bgc_component.columns import Columns, Kind
 from bgc_component.errors import InputError
 from bgc_component.layout import Layout, vertical_axis
 
+_FILL = 1e19  # models mark land with 1e20 or more
+
 
 class Grid:
-    """The cells that hold this rank's tracers. The arrays are the host's own, halos included, and are not copied.
+    """The cells that hold this rank's tracers. The host's arrays include halos, and are not copied.
 
     `thickness` [m] has the tracers' shape, or is a profile. `area` [m2] and `regions` (whole numbers from 0,
     whose masses are fixed apart) have one value a column. `wet` is true in the water. `halo` is one width, or
-    one for each horizontal axis. `origin`, the global index of the first column inside the halo, serves messages.
+    one for each horizontal axis. `origin`, the global index of the first column inside the halo, serves
+    messages.
     """
 
     def __init__(
@@ -41,35 +44,50 @@ class Grid:
         if self.regions is not None and self.regions.dtype.kind not in "iub":
             raise InputError("regions must be whole numbers from 0, one for each column.")
         self.shape = self._evident_shape()
+        self._wet_columns = 1
+        self._regions = 1 if self.regions is None else int(self.regions.max(initial=0)) + 1
         if self.shape:
-            find_columns(self, np.broadcast_to(0.0, self.shape))
+            columns = find_columns(self, np.broadcast_to(0.0, self.shape))
+            self._wet_columns, self._regions = columns.count, int(columns.region.max(initial=0)) + 1
 
     def _evident_shape(self) -> tuple[int, ...] | None:
         """The tracers' shape, if the arrays show it."""
-        layers, area = self.thickness.shape, self.area.shape
-        if len(layers) > 1:
-            axis = vertical_axis(self.layout, len(layers))
-            fits = len(area) == len(layers) - 1
-            return tuple(map(max, layers, (*area[:axis], 1, *area[axis:]))) if fits else layers
-        if layers and area:
-            axis = vertical_axis(self.layout, len(area) + 1)
-            return (*area[:axis], *layers, *area[axis:])
-        return None
+        layers = self.thickness.shape
+        wet = () if self.wet is None else np.shape(self.wet)
+        surfaces = [self.area.shape, () if self.regions is None else self.regions.shape]
+        dimensions = len(layers) if len(layers) > 1 else max(map(len, surfaces)) + 1
+        if not layers or dimensions == 1 or len(wet) > dimensions:
+            return None
+        axis = vertical_axis(self.layout, dimensions)
+        if len(layers) == 1:
+            layers = tuple(layers[0] if n == axis else 1 for n in range(dimensions))
+        if len(wet) > 1:
+            surfaces.append(wet)
+        shapes = [layers, wet, *((*each[:axis], 1, *each[axis:]) for each in surfaces)]
+        shape = tuple(map(max, zip(*(each for each in shapes if len(each) == dimensions), strict=True)))
+        is_repeated = 1 in shape[:axis] + shape[axis + 1 :] and np.any(self.halo)
+        return None if is_repeated else shape
 
 
-def find_columns(grid: Grid, like: Array, wet: ArrayLike | None = None) -> Columns:
-    """The grid's wet columns in tracers like this one, or those of another mask."""
-    columns = Columns(grid.layout, like, grid.wet if wet is None else wet, grid.halo, grid.regions)
+def select_columns(grid: Grid, like: Array, wet: ArrayLike | None) -> Columns:
+    """The columns of a mask, in tracers like this one. The mask is copied, as the host may change its own."""
+    columns = Columns(
+        grid.layout, like, None if wet is None else as_mask(wet).copy(), grid.halo, grid.regions
+    )
     if (columns.region < 0).any():
         raise InputError("A wet column has a negative region. Number the regions from 0.")
+    return columns
+
+
+def find_columns(grid: Grid, like: Array) -> Columns:
+    """The grid's wet columns, whose sizes are checked."""
+    columns = select_columns(grid, like, grid.wet)
     sizes: dict[str, tuple[Array, Kind]] = {
         "thickness": (grid.thickness, "layers"),
         "area": (grid.area, "surface"),
     }
     for name, (array, kind) in sizes.items():
-        if wet is None and (
-            fault := find_invalid(grid, columns, name, columns.field(name, array, kind).view, 0)
-        ):
+        if fault := find_invalid(grid, columns, name, columns.field(name, array, kind).view, least=0):
             raise InputError(
                 f"{fault}. It must be finite and not negative: give the vertical order by the layout, "
                 "and land by `wet`."
@@ -77,13 +95,20 @@ def find_columns(grid: Grid, like: Array, wet: ArrayLike | None = None) -> Colum
     return columns
 
 
-def find_invalid(
-    grid: Grid, columns: Columns, name: str, view: Array, least: float = -1e30, most: float = 1e30
-) -> str:
-    """Words on the first wet cell whose value is NaN or out of bounds; empty if there is none."""
+def check_unmasked(grid: Grid, columns: Columns, names: Sequence[str], tracers: Sequence[ArrayLike]) -> None:
+    """Refuse a masked array whose mask hides water, as what lies under it is no concentration."""
+    for name, tracer in zip(names, tracers, strict=True):
+        if np.ma.is_masked(tracer):
+            view = columns.view(name, readable(name, tracer), "cells")
+            if fault := find_invalid(grid, columns, f"Tracer {name!r}", view):
+                raise InputError(f"{fault}, or masked there. If this is land, give the grid `wet`.")
+
+
+def find_invalid(grid: Grid, columns: Columns, name: str, view: Array, least: float = -_FILL) -> str:
+    """Words on the first wet cell whose value is NaN, too small or a fill value; empty if there is none."""
     for level, layer in enumerate(view):
         values = layer[columns.index]
-        bad = columns.wet[level] & ~((values >= least) & (values <= most))
+        bad = columns.wet[level] & ~((values >= least) & (values <= _FILL))
         if bad.any():
             column = int(np.argmax(bad))
             return f"{name} is {values[column]:g} in {name_cell(grid, columns, column, level)}"
@@ -101,4 +126,10 @@ def name_cell(grid: Grid, columns: Columns, column: int, level: int) -> str:
 
 
 def count_regions(grid: Grid) -> int:
-    return 1 if grid.regions is None else int(np.max(grid.regions, initial=0)) + 1
+    """How many regions this rank knows of. The numbers on land do not count."""
+    return grid._regions
+
+
+def count_columns(grid: Grid) -> int:
+    """This rank's wet columns, or 1 where the grid does not show its shape."""
+    return grid._wet_columns

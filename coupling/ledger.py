@@ -1,35 +1,34 @@
-"""The books of a coupled run: where every change of mass came from, and what the fixer therefore owes.
+"""One rank's books: where every change of mass came from.
 
 Each time the coupler sees the state, it books the gap to what it saw last. Entries are exact sums, so the
-budget closes, needs one reduction a step, and has the same bits on any decomposition.
+budget closes, and the books of all ranks add up to the same bits on any decomposition.
 """
 
-import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 import sympy
 
 from bgc_component.arrays import Array
-from bgc_component.errors import BgcWarning, InputError
 from bgc_component.network import Network
 from bgc_component.sums import WORDS, canonical, carry, to_float
-from coupling.fixer import Correction
-from coupling.parallel import Team
+from coupling.rules import Correction, list_corrections
 
-_ACCOUNTS = (
+_HELD = (  # these add up to the mass that was last seen
     "start",
     "transport",  # the host's error in its transport, which the fixer undoes
     "elsewhere",  # what the host changed between steps, or with the fixer off
     "inflow",
-    "biology",  # all that reactions and sinking changed
-    "withheld",  # external exchange that concurrent biology computed, but a cell could not afford
     "fixer",
+    "biology",  # all that reactions and sinking changed
+)
+_NOTED = (
+    "withheld",  # what concurrent biology computed, but a cell could not afford
     "moved",  # the fixer's changes without their signs
     "lost",  # through an open floor
 )
-_LEAK = {4: 1e-6, 8: 1e-11}  # by the state's bytes: more of an inventory than this in a step is no round-off
+_ENTRIES_PER_CARRY = 32  # keeps every limb below 2**53, where it is exact as a float
 
 
 @dataclass(frozen=True)
@@ -48,199 +47,121 @@ class Budget:
 
 
 class Ledger:
-    def __init__(
-        self, network: Network, elements: Mapping[str, Mapping[str, float]], regions: int, team: Team
-    ) -> None:
-        self._team = team
-        self.regions = regions
-        self._tracers, self._elements = network.tracers, list(elements)
-        self._count = count = len(network.variables)
-        self._weights = np.array(
-            [[held.get(name, 0.0) for name in network.variables] for held in elements.values()]
-        )
-        self._weights = self._weights.reshape(len(elements), count)
-        flows = network.external_flows
+    """`books` is (region, row, word): a row for each account and variable, then for each external flow."""
+
+    def __init__(self, network: Network, elements: Mapping[str, Mapping[str, float]], regions: int) -> None:
+        self.tracers, self.elements, self.regions = network.tracers, list(elements), regions
+        variables, flows = network.variables, network.external_flows
+        self._count = count = len(variables)
+        weights = [[held.get(name, 0.0) for name in variables] for held in elements.values()]
+        self.weights = np.reshape(weights, (len(elements), count)).T  # (variable, element)
+        gains = [[network.value(sympy.sympify(f.stoichiometry.get(n, 0))) for n in variables] for f in flows]
+        self.gains = np.reshape(gains, (len(flows), count)) @ self.weights  # (flow, element)
         self._places = np.array(
-            [[flow.place == place for flow in flows] for place in ("water", "surface", "floor")]
+            [[f.place == place for f in flows] for place in ("water", "surface", "floor")]
         )
-        gains = [
-            [network.value(sympy.sympify(f.stoichiometry.get(name, 0))) for name in network.variables]
-            for f in flows
-        ]
-        self._gains = np.reshape(gains, (len(flows), count)) @ self._weights.T  # (flow, element)
-        held = self._weights[:, : len(self._tracers)]
-        self._pure = (held > 0) & (np.count_nonzero(held, axis=0) == 1)  # tracers that hold one element alone
 
-        self._rows = {name: slice(n * count, (n + 1) * count) for n, name in enumerate(_ACCOUNTS)}
-        self._rows["external"] = slice(len(_ACCOUNTS) * count, len(_ACCOUNTS) * count + len(flows))
-        self._total = np.zeros((regions, self._rows["external"].stop, WORDS), dtype=np.int64)  # of all ranks
-        self._unshared = np.zeros_like(self._total)  # this rank's entries since the last reduction
-        self._last: Array | None = None
+        self._rows = {name: slice(n * count, (n + 1) * count) for n, name in enumerate(_HELD + _NOTED)}
+        self._rows["external"] = slice(self._rows["lost"].stop, self._rows["lost"].stop + len(flows))
+        self.books = np.zeros((regions, self._rows["external"].stop, WORDS), dtype=np.int64)
+        self._accounts = self._open(self.books)
+        self._lost = self._accounts["lost"][:, : len(self.tracers)]
+        self._last = np.zeros((regions, count, WORDS), dtype=np.int64)
+        self._largest = np.zeros(len(self.tracers))  # equal on all ranks
         self._entries = 0
-
-        # Equal on all ranks:
-        self._adjustment = np.zeros((regions, count))  # what the fixer owes besides the host's error
-        self._checked = np.zeros((regions, len(elements)))  # the kernel's error at the last check
-        self._leaked = np.zeros_like(self._checked)
-        self._largest = np.zeros(len(self._tracers))
-        self._checked_at = 0
-
-    @property
-    def is_open(self) -> bool:
-        return self._last is not None
+        self.is_open = False
 
     def see(self, mass: Array, account: str) -> Array:
         """Book this rank's change of (region, variable, word) since it was last seen, and return it."""
-        gap = mass if self._last is None else mass - self._last
-        self._unshared[:, self._rows["start" if self._last is None else account]] += gap
-        self._last = mass
+        gap: Array = mass - self._last
+        self._accounts[account if self.is_open else "start"] += gap
+        self._last, self.is_open = mass, True
         self._entries += 1
-        if self._entries % 65536 == 0:
-            carry(self._unshared)
+        if self._entries % _ENTRIES_PER_CARRY == 0:
+            carry(self.books)
         return gap
 
     def book(self, account: str, sums: Array) -> None:
-        first = self._rows[account].start
-        self._unshared[:, first : first + sums.shape[1]] += sums
+        self._accounts[account][:, : sums.shape[1]] += sums
 
     def book_inflow(self, sums: Array, against: str) -> None:
         self.book("inflow", sums)
         self.book(against, -sums)
 
-    def book_step(self, sums: Array, account: str, aside: Array | int = 0) -> Array:
-        """Book a kernel's sums; `account` gets what happened before it, and `aside` is mass that it did not see."""
-        count, lost_end = self._count, 2 * self._count + len(self._tracers)
-        gap = self.see(sums[:, :count] + aside, account)
-        self.see(sums[:, count : 2 * count] + aside, "biology")
-        self.book("lost", sums[:, 2 * count : lost_end])
-        self.book("external", sums[:, lost_end:])
+    def book_step(self, sums: Array, account: str, aside: Array | None = None) -> Array:
+        """Book a kernel's sums. `account` gets what happened before it; `aside` is mass it did not see."""
+        count, lost_end = self._count, 2 * self._count + len(self.tracers)
+        before, after = sums[:, :count], sums[:, count : 2 * count]
+        if aside is not None:
+            before, after = before + aside, after + aside
+        gap = self.see(before, account)
+        self.see(after, "biology")
+        self._lost += sums[:, 2 * count : lost_end]
+        if self.gains.size:
+            self._accounts["external"] += sums[:, lost_end:]
         return gap
 
     def book_fix(self, before: Array, result: Array, chosen: Array, share: Array) -> None:
         """Book what `correct` really did."""
-        assert self._last is not None
-        count = len(self._tracers)
+        count = len(self.tracers)
         mass = self._last.copy()
         mass[:, :count] += (result[:, :count] - before[:, :count]) * chosen[..., np.newaxis]
         self.see(mass, "fixer")
         self.book("moved", result[:, count:])
         np.maximum(self._largest, share, out=self._largest)
 
-    def share(self, extra: Array, meanwhile: Callable[[], object] | None = None) -> Array:
-        """The one reduction: add up all ranks' entries, and with them the rows `extra`, which are returned."""
-        message = np.concatenate([self._unshared, extra], axis=1)
-        self._unshared[...] = 0
-        self._team.add(carry(message), meanwhile)
-        rows = self._total.shape[1]
-        self._total[..., :-1] += message[:, :rows, :-1]
-        carry(self._total)
-        return message[:, rows:]
+    def balances(self, books: Array | None = None) -> list[Array]:
+        """What `Debts` needs of this rank's books, or of the given ones.
 
-    def owed(self, mass: Array, steps: int, itemsize: int) -> tuple[Array, Array]:
-        """What the fixer owes each (region, tracer) of this mass, and the inventory of the tracer's element.
-
-        That is the host's error so far, less what the fixer has really applied. The kernel's round-off, and
-        the debt of a tracer whose total is negative, are charged to the element's largest pure tracer.
+        For each tracer, the host's error that the fixer has not undone. For each variable, the biology's net
+        change, and the mass without the biology. For each external flow, its extent.
         """
-        count, rows = len(self._tracers), self._rows
-        error = self._check_kernel(steps, itemsize)
-        host = to_float(self._total[:, rows["transport"]] + self._total[:, rows["fixer"]])[:, :count]
-        weights, adjustment = self._weights[:, :count], self._adjustment[:, :count]
-        adjustment += np.maximum(host - adjustment - mass, 0) * self._has_carrier()
-        due = -error - adjustment @ weights.T
-        for element in np.flatnonzero(self._pure.any(axis=1)):
-            carriers = np.argmax(np.where(self._pure[element], mass * weights[element], -np.inf), axis=1)
-            adjustment[np.arange(len(mass)), carriers] += due[:, element] / weights[element, carriers]
-        owed = adjustment - host
-        inventories = np.abs(mass + owed) @ weights.T
-        with np.errstate(all="ignore"):
-            own = np.where(weights > 0, inventories[..., np.newaxis] / weights, np.inf).min(
-                axis=1, initial=np.inf
-            )
-        return owed, np.where(np.isfinite(own), own, np.abs(mass))
+        part = self._accounts if books is None else self._open(books)
+        held = self._last if books is None else self._held(books)
+        unfixed = (part["transport"] + part["fixer"])[:, : len(self.tracers)]
+        net = part["biology"] + part["lost"] + part["withheld"]
+        return [unfixed, net, held - part["biology"], part["external"]]
 
-    def budgets(self, steps: int, itemsize: int) -> dict[str, Budget]:
-        """Each element's budget over all regions, as of the last reduction."""
-        self._check_kernel(steps, itemsize)
-        total = self._total.sum(axis=0)
-        part = {name: total[rows] for name, rows in self._rows.items()}
-        host = part["transport"] + part["elsewhere"]
-        end = part["start"] + host + part["inflow"] + part["biology"] + part["fixer"]
-        sums = [
-            part["start"],
-            part["inflow"],
-            host,
-            part["fixer"],
-            end,
-            part["lost"],
-            part["withheld"],
-            part["biology"],
-        ]
-        start, inflow, error, fixer, end, lost, withheld, biology = to_float(np.array(sums)) @ self._weights.T
-        water, surface, floor = self._places * to_float(part["external"]) @ self._gains
-        kernel = biology - (water - withheld) - surface - (floor - lost)
-        terms = np.array([start, water - withheld, surface, floor - lost, inflow, error, fixer, kernel, end])
-        return {element: Budget(*row) for element, row in zip(self._elements, terms.T.tolist(), strict=True)}
+    def budgets(self, totals: Array) -> dict[str, Budget]:
+        """Each element's budget over all regions, from the books of all ranks."""
+        whole = carry(totals.sum(axis=0, keepdims=True))
+        part = self._open(whole)
+        sums = [part[name] for name in ("start", "inflow", "fixer", "biology", "lost", "withheld")]
+        sums += [part["transport"] + part["elsewhere"], self._held(whole)]
+        start, inflow, fixer, biology, lost, withheld, host, end = (
+            to_float(np.concatenate(sums)) @ self.weights
+        )
+        exchange = np.zeros((3, len(self.elements)))
+        if self.gains.size:
+            extents = self._places * to_float(part["external"])
+            gross = extents @ np.abs(self.gains)  # what was withheld is known by cell, not by process
+            exchange = extents @ self.gains - withheld * gross / np.maximum(gross.sum(axis=0), 1e-300)
+        exchange[2] -= lost
+        terms = np.array([start, *exchange, inflow, host, fixer, biology - exchange.sum(axis=0), end])
+        return {element: Budget(*row) for element, row in zip(self.elements, terms.T.tolist(), strict=True)}
 
-    def corrections(self) -> dict[str, Correction]:
-        total = self._total.sum(axis=0)
-        signed, absolute = (to_float(total[self._rows[name]]).tolist() for name in ("fixer", "moved"))
-        figures = zip(self._tracers, signed, absolute, self._largest.tolist(), strict=False)
-        return {name: Correction(*row) for name, *row in figures}
+    def corrections(self, totals: Array) -> dict[str, Correction]:
+        whole = carry(totals.sum(axis=0))
+        signed, moved = (to_float(whole[self._rows[name]]) for name in ("fixer", "moved"))
+        return list_corrections(self.tracers, signed, moved, self._largest)
 
-    def save(self) -> dict[str, Array]:
-        """All of the books, right after a reduction. They are equal on every rank."""
+    def save(self, totals: Array) -> dict[str, Array]:
         return {
-            "ledger": canonical(self._total),
-            "ledger_is_open": np.array([self.is_open, self._checked_at], dtype=np.int64),
-            "ledger_adjustment": self._adjustment.copy(),
-            "ledger_kernel_error": np.array([self._checked, self._leaked]),
+            "ledger": canonical(totals),
+            "ledger_is_open": np.array([self.is_open], dtype=np.int64),
             "ledger_largest": self._largest.copy(),
         }
 
-    def restore(self, saved: Mapping[str, Array]) -> None:
-        if np.size(saved["ledger"]) != self._total.size:
-            raise InputError(
-                "The restart's budget is for other tracers, processes or regions. Use the same ones."
-            )
-        self._total = np.array(saved["ledger"], dtype=np.int64).reshape(self._total.shape)
-        self._unshared[...] = 0
-        is_open, self._checked_at = np.ravel(saved["ledger_is_open"]).tolist()
-        self._adjustment = np.array(saved["ledger_adjustment"]).reshape(self._adjustment.shape)
-        self._checked, self._leaked = np.array(saved["ledger_kernel_error"]).reshape(2, *self._checked.shape)
-        self._largest = np.array(saved["ledger_largest"]).reshape(self._largest.shape)
-        # Only the ranks' sum of what they saw last matters, so one of them may stand for all.
-        accounts = ("start", "transport", "elsewhere", "inflow", "biology", "fixer")
-        last = np.sum([self._total[:, self._rows[name]] for name in accounts], axis=0)
-        self._last = last * (self._team.rank == 0) if is_open else None
+    def restore(self, saved: Mapping[str, Array], is_first_rank: bool) -> None:
+        """Only the sum of the ranks' books matters, so the first rank takes them over."""
+        self.books[...] = np.reshape(saved["ledger"], self.books.shape) if is_first_rank else 0
+        self._last = self._held(self.books)
+        self.is_open = bool(np.ravel(saved["ledger_is_open"])[0])
+        self._largest[...] = np.ravel(saved["ledger_largest"])
 
-    def _has_carrier(self) -> Array:
-        """The tracers that hold elements, all of which have a pure tracer to charge."""
-        holds = self._weights[:, : len(self._tracers)] != 0
-        return np.asarray(holds.any(axis=0) & ~(holds & ~self._pure.any(axis=1, keepdims=True)).any(axis=0))
+    def _open(self, books: Array) -> dict[str, Array]:
+        return {name: books[:, rows] for name, rows in self._rows.items()}
 
-    def _check_kernel(self, steps: int, itemsize: int) -> Array:
-        """The kernel's round-off so far, (region, element). Anything larger is reported, and left in the state."""
-        part = {name: self._total[:, rows] for name, rows in self._rows.items()}
-        held = part["start"] + part["transport"] + part["elsewhere"] + part["inflow"] + part["fixer"]
-        net, others = to_float(np.array([part["biology"] + part["lost"] + part["withheld"], held]))
-        error, scale = net @ self._weights.T, (np.abs(net) + np.abs(others)) @ np.abs(self._weights.T)
-        if self._gains.size:
-            extents = to_float(part["external"])
-            error, scale = error - extents @ self._gains, scale + extents @ np.abs(self._gains)
-        recent = error - self._checked
-        leaks = np.abs(recent) > _LEAK[itemsize] * (steps - self._checked_at + 1) * scale + 1e-50
-        if leaks.any():
-            if not self._leaked.any():
-                region, element = np.argwhere(leaks)[0]
-                warnings.warn(
-                    f"By step {steps} the biology itself has changed the total {self._elements[element]} by "
-                    f"{recent[region, element] / scale[region, element]:.2g} of it, which is more than round-off. "
-                    "The fixer leaves this alone, and the budget shows it as `kernel`. Check FFLAGS, and look "
-                    "for rates that are very fast for the step.",
-                    BgcWarning,
-                    stacklevel=5,
-                )
-            self._leaked += recent * leaks
-        self._checked, self._checked_at = error, steps
-        return np.asarray(error - self._leaked)
+    def _held(self, books: Array) -> Array:
+        accounts = books[:, : len(_HELD) * self._count].reshape(len(books), len(_HELD), self._count, WORDS)
+        return np.asarray(accounts.sum(axis=1))

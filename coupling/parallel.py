@@ -66,28 +66,24 @@ class Team:
 
     def __init__(self, comm: "Comm | None") -> None:
         if comm is not None:
+            from mpi4py.MPI import IN_PLACE
+
             check_launcher(comm)
+            self._in_place = IN_PLACE
         self.comm = comm if comm is not None and comm.size > 1 else None
         self.rank = self.comm.rank if self.comm else 0
 
     def add(self, values: Array, meanwhile: Callable[[], object] | None = None) -> None:
-        """Replace integers by their sums over the ranks, overlapping the wait with other work if there is any."""
-        if self.comm:
-            from mpi4py.MPI import IN_PLACE
-
-            if meanwhile is None:
-                return self.comm.Allreduce(IN_PLACE, values)
-            request = self.comm.Iallreduce(IN_PLACE, values)
-        if meanwhile:
+        """Replace integers by their sums over the ranks. The work `meanwhile` overlaps the wait."""
+        if not self.comm:
+            return
+        if meanwhile is None:
+            self.comm.Allreduce(self._in_place, values)
+        else:
+            request = self.comm.Iallreduce(self._in_place, values)
             meanwhile()
-        if self.comm:
             request.Wait()
-        return None
 
     def gather(self, value: _Value) -> list[_Value]:
         """Every rank's value, on every rank."""
         return self.comm.allgather(value) if self.comm else [value]
-
-    def first(self, message: str) -> str:
-        """The first rank's message that is not empty."""
-        return next(filter(None, self.gather(message)), "")

@@ -1,4 +1,4 @@
-"""Passes over a rank's wet cells that need no model, on either back end. Sums are exact, (region, row, word)."""
+"""Passes over a rank's wet cells that need no model. Their sums are exact ones, (region, row, word)."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
@@ -60,7 +60,10 @@ class NumpyPasses:
 
     @np.errstate(all="ignore")
     def merge(self, water: Water, tracers: Sequence[Field], increments: Array) -> Array:
-        """Add as much of (tracer, level, column), per area, as each cell affords. Return the bottom cells' shares."""
+        """Add as much of (tracer, level, column), per area, as each cell affords.
+
+        Return the share that each column's bottom cell took.
+        """
         c, thickness = self._gather(water, tracers)
         change = increments * np.where(thickness > 0, 1 / thickness, 0)
         share = np.where(change < 0, np.maximum(c, 0) / -change, 1).min(axis=0, initial=1) * (thickness > 0)

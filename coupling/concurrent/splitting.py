@@ -1,155 +1,154 @@
 """Transport and reactions start from the same state, and their increments are added. That is first order."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from functools import partial
 
 import numpy as np
 
 from bgc_component.arrays import Array
-from bgc_component.columns import Columns, Field
+from bgc_component.columns import Columns, Field, Kind
 from bgc_component.sums import WORDS, canonical
-from bgc_component.supply import is_surface
 from coupling.accountant import Accountant
 from coupling.binding import Binding
-from coupling.biology import Biology
-from coupling.concurrent.parcel import Order
-from coupling.concurrent.ranks import Link, RankWorker, identify
+from coupling.biology import Biology, Fields, Given
+from coupling.concurrent.parcel import Order, split_rows
+from coupling.concurrent.ranks import RankWorker
 from coupling.concurrent.thread import ThreadWorker
-from coupling.parallel import Team
-from coupling.splittings import Given, Lie
+from coupling.splittings import Lie
 
 
 class Concurrent(Lie):
-    """Sinking stays with the host's ranks and follows the merge, since only reactions balance cell by cell."""
+    """Sinking stays with the host's ranks and follows the merge, as only reactions balance cell by cell."""
 
     def __init__(
-        self, biology: Biology, accountant: Accountant, every: int, team: Team, link: Link | None
+        self, biology: Biology, accountant: Accountant, every: int, worker: RankWorker | ThreadWorker
     ) -> None:
         super().__init__(biology, accountant, every)
-        self._team = team
-        self._worker = RankWorker(link, identify(biology.network)) if link else ThreadWorker(biology.kernel)
-        self._meanwhile = self._collect
+        self._worker = worker
+        self._meanwhile = partial(accountant.faults.attempt, self._collect)
         self._parcel = np.empty((0, 0))
-        self._sent: tuple[Order, Binding, list[Field | None], int] | None = None
+        self._sent: tuple[Binding, Fields, int] | None = None  # for the message, if the worker finds a fault
         self._columns: Columns | None = None  # those that were packed
         self._sums = np.zeros(0, dtype=np.int64)
         self._span = 0.0
         self._restored: list[Array] | None = None  # increments on the grid, from a restart within a window
 
-    def save(self, bound: Binding | None, number: int) -> dict[str, Array]:
-        saved = super().save(bound, number)
+    def abandon(self) -> None:
+        super().abandon()
+        self._worker.close()
+        self._sent = self._restored = None
+
+    def close(self) -> None:
+        self._accountant.faults.attempt(self._collect)
+        self._worker.close()
+
+    def save(self) -> dict[str, Array]:
+        saved = super().save()
         if self._phase:
-            self._collect()
-            sums = self._sums.copy()
-            self._team.add(sums)
+            self._accountant.faults.attempt(self._collect)
+            sums = canonical(self._accountant.add_up(self._sums.copy()))
             fields = zip(self._biology.network.variables, self._restored or self._unpack(), strict=True)
             saved |= {f"field/increment_{name}": array for name, array in fields}
-            saved |= {"increment_sums": canonical(sums), "increment_span": np.array([self._span])}
+            saved |= {"increment_sums": sums, "increment_span": np.array([self._span])}
         return saved
 
     def restore(self, saved: Mapping[str, Array]) -> None:
+        self._worker.finish()
+        self._sent = self._restored = None
         super().restore(saved)
-        if self._phase:
-            self._restored = [
-                np.array(saved[f"field/increment_{name}"]) for name in self._biology.network.variables
-            ]
-            sums = np.array(saved["increment_sums"]).reshape(self._accountant.ledger.regions, -1, WORDS)
-            self._sums, self._span = (
-                sums * (self._team.rank == 0),
-                float(np.ravel(saved["increment_span"])[0]),
-            )
 
-    def close(self) -> None:
-        self._worker.close()
-
-    def _open(self, bound: Binding, given: Given, dt: float, number: int) -> bool:
-        biology, network, water = self._biology, self._biology.network, bound.water
-        columns, self._span = water.columns, self.every * dt + self._lag
-        step = biology.part(max(self._span, 0.0), True, "par" in given)
-        inputs = bound.inputs(given, biology.needs(step, given))
-        rows = [
-            0 if not field else 1 if is_surface(network.model, name) else columns.levels
-            for name, field in zip(network.inputs, inputs, strict=True)
-        ]
-        order = Order(
-            step, columns.levels, len(network.tracers), len(network.pools), tuple(rows), water.regions
+    def _restore_window(self, saved: Mapping[str, Array]) -> None:
+        accountant, names = self._accountant, self._biology.network.variables
+        sums = np.reshape(saved["increment_sums"], (accountant.ledger.regions, -1, WORDS))
+        self._sums, self._span = (
+            sums * (accountant.team.rank == 0),
+            float(np.ravel(saved["increment_span"])[0]),
         )
-        self._accountant.weigh(bound, number)
+        self._restored = [np.nan_to_num(saved[f"field/increment_{name}"]) for name in names]
+
+    def _open(self, bound: Binding, given: Given, dt: float, number: int) -> None:
+        biology, network, water = self._biology, self._biology.network, bound.water
+        columns, step = water.columns, biology.part(max(self.every * dt + self._lag, 0.0), True, given)
+        inputs = bound.inputs(given, biology.needs(True, given))
+        rows = tuple(0 if not field else columns.levels if field.view.strides[0] else 1 for field in inputs)
+        order = Order(step, columns.levels, len(network.tracers), len(network.pools), rows, water.regions)
         if self._parcel.shape != (order.rows, columns.count):
             self._parcel = np.empty((order.rows, columns.count))
         *parts, region = order.split(self._parcel)
         region[0] = columns.region
         self._pack(columns, [*bound.tracers, *bound.pools(), *inputs, water.thickness, water.area], parts)
         self._worker.start(order, self._parcel)
-        self._sent, self._columns, self._span = (order, bound, inputs, number), columns, step.dt
+        self._sent, self._columns, self._span = (bound, inputs, number), columns, step.dt
         self._lag -= step.dt
-        return True
 
     def _collect(self) -> None:
         """Wait for the biology."""
         if self._sent is None:
             return
-        (order, bound, inputs, number), self._sent = self._sent, None
+        (bound, inputs, number), self._sent = self._sent, None
         reports = self._worker.finish()
         self._sums = np.sum([report.sums for report in reports], axis=0)
         for sums, fault in reports:
-            self._biology.check(order.step, bound, inputs, number, sums, fault)
+            if fault or np.count_nonzero(sums[..., -1]):
+                assert self._columns
+                raise self._biology.explain(fault, bound, self._columns, inputs, number)
 
     def _close(self, bound: Binding, given: Given, number: int) -> None:
-        self._collect()
         biology, accountant, network = self._biology, self._accountant, self._biology.network
         if not accountant.fixes:
             accountant.weigh(bound, number)
-        if accountant.failed:
-            return
-        columns, count = bound.columns, len(network.tracers)
-        if self._restored or columns is not self._columns:
-            self._repack(bound, self._restored or self._unpack())
-        tracer_rows = count * columns.levels
-        increments = self._parcel[:tracer_rows].reshape(count, columns.levels, columns.count)
-        at_floor = accountant.passes.merge(bound.water, bound.tracers, increments)
-        for pool, increment in zip(bound.pools(), self._parcel[tracer_rows:], strict=False):
-            pool.view[0][columns.index] += at_floor * increment
-
-        sinking = biology.part(self._span, False, "par" in given)
+        self._collect()
+        self._merge(bound)
+        sinking = biology.part(self._span, False, given)
         if sinking.sinking:
-            merged = biology.run(sinking, bound, given, number, account="biology")
+            merged = biology.run(sinking, bound, self._inputs, number, account="biology")
         else:
             _, merged = accountant.weigh(bound, number, "biology")
-        if network.external_flows:
-            n = len(network.variables)
-            accountant.ledger.book("external", self._sums[:, 2 * n + count :])
-            accountant.ledger.book("withheld", self._sums[:, n : 2 * n] - self._sums[:, :n] - merged)
+        if accountant.ledger.gains.size:
+            count = len(network.variables)
+            before, after, _, extents = np.split(
+                self._sums, [count, 2 * count, 2 * count + len(network.tracers)], axis=1
+            )
+            accountant.ledger.book("external", extents)
+            accountant.ledger.book("withheld", after - before - merged)
 
-    def _pack(self, columns: Columns, fields: list[Field | None], parts: list[Array]) -> None:
+    def _merge(self, bound: Binding) -> None:
+        columns, count = bound.columns, len(bound.tracers)
+        if self._restored or columns is not self._columns:
+            self._repack(columns, self._restored or self._unpack())
+        increments = self._parcel[: count * columns.levels].reshape(count, columns.levels, columns.count)
+        at_floor = self._accountant.passes.merge(bound.water, bound.tracers, increments)
+        for pool, increment in zip(bound.pools(), self._parcel[count * columns.levels :], strict=False):
+            pool.view[0][columns.index] += at_floor * increment
+
+    def _pack(self, columns: Columns, fields: Fields, parts: Sequence[Array]) -> None:
         for field, part in zip(fields, parts, strict=True):
             if field and len(part) == 1:
                 part[0] = field.view[0][columns.index]
             elif field:
                 self._accountant.passes.pack(columns, field, part)
 
+    def _lay_out(self, columns: Columns) -> tuple[list[Kind], list[int]]:
+        """The kind of each variable's increment, and its number of rows."""
+        network = self._biology.network
+        kinds: list[Kind] = ["cells" if name in network.tracers else "surface" for name in network.variables]
+        return kinds, [columns.levels if kind == "cells" else 1 for kind in kinds]
+
     def _unpack(self) -> list[Array]:
         """The increments as arrays on the grid."""
-        columns, network = self._columns, self._biology.network
+        columns = self._columns
         assert columns
-        arrays = [
-            np.zeros(columns.shape if name in network.tracers else columns.surface_shape)
-            for name in network.variables
-        ]
-        rows = iter(self._parcel)
-        for array in arrays:
-            view = columns.field(
-                "increment", array, "cells" if array.shape == columns.shape else "surface"
-            ).view
-            for layer in view[: columns.levels if array.shape == columns.shape else 1]:
-                layer[columns.index] = next(rows)
+        kinds, rows = self._lay_out(columns)
+        arrays = [np.zeros(columns.shape if kind == "cells" else columns.surface_shape) for kind in kinds]
+        for array, kind, part in zip(arrays, kinds, split_rows(self._parcel, rows), strict=True):
+            columns.view("An increment", array, kind)[(slice(len(part)), *columns.index)] = part
         return arrays
 
-    def _repack(self, bound: Binding, arrays: list[Array]) -> None:
-        columns, count = bound.columns, len(self._biology.network.tracers)
-        sizes = [columns.levels] * count + [1] * (len(arrays) - count)
-        self._parcel, self._restored = np.empty((sum(sizes), columns.count)), None
+    def _repack(self, columns: Columns, arrays: list[Array]) -> None:
+        kinds, rows = self._lay_out(columns)
         fields: list[Field | None] = [
-            columns.field("A restart's increment", array, "cells" if n < count else "surface")
-            for n, array in enumerate(arrays)
+            columns.field("A restart's increment", array, kind)
+            for array, kind in zip(arrays, kinds, strict=True)
         ]
-        self._pack(columns, fields, np.split(self._parcel, np.cumsum(sizes[:-1])))
+        self._parcel, self._restored = np.empty((sum(rows), columns.count)), None
+        self._pack(columns, fields, split_rows(self._parcel, rows))

@@ -8,13 +8,16 @@ from coupling.concurrent.parcel import Desk, Order, Report
 
 
 class ThreadWorker:
+    """The thread starts with the first parcel, and again after `close`."""
+
     def __init__(self, kernel: Kernel) -> None:
         self._desk = Desk(kernel)
-        self._thread = ThreadPoolExecutor(1, thread_name_prefix="biology")
+        self._thread: ThreadPoolExecutor | None = None
         self._job: Future[Report] | None = None
 
     def start(self, order: Order, parcel: Array) -> None:
         """Begin to replace the parcel's first rows by increments."""
+        self._thread = self._thread or ThreadPoolExecutor(1, thread_name_prefix="biology")
         self._job = self._thread.submit(self._desk.work, order, parcel)
 
     def finish(self) -> list[Report]:
@@ -22,4 +25,6 @@ class ThreadWorker:
         return [job.result()] if job else []
 
     def close(self) -> None:
-        self._thread.shutdown()
+        if self._thread:
+            self._thread.shutdown()
+        self._thread = None
