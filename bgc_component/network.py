@@ -128,7 +128,7 @@ class Network:
         return IfBelow(0, per_thickness, per_thickness * process.rate.xreplace(spread), 0)
 
     def peers(self, name: str) -> sympy.Expr:
-        """A cell's inventory of a variable's first element, in the variable's units: its yardstick for errors."""
+        """A yardstick for errors: a cell's inventory of a variable's first element, in its units."""
         for element, weight in self.contents[name].items():
             if self.value(weight) > 0:
                 holders = [tracer for tracer in self.tracers if element in self.contents[tracer]]
@@ -164,9 +164,9 @@ class Network:
         shares = [self.value(band.share) for band in bands]
         if min(shares) < 0 or not 0 < sum(shares) <= 1 + 1e-12:
             raise ModelError(
-                f"The bands of light in {self.model.name!r} have the shares {shares}. Declare the attenuation "
-                "once, or give shares that add up to at most 1. To replace an inherited one, first call "
-                "model.bands.clear()."
+                f"The bands of light in {self.model.name!r} have the shares {shares}. Declare the "
+                "attenuation once, or give shares that add up to at most 1. To replace an inherited one, "
+                "first call model.bands.clear()."
             )
         return [band for band in bands if band.share != 0]
 

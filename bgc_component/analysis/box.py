@@ -20,7 +20,9 @@ from bgc_component.supply import Inputs, named_inputs
 from bgc_component.supply import supply as find_inputs
 from bgc_component.twin.formulas import evaluate
 
-_MAX_STEPS = 2000
+_HORIZON = 1e11  # s, about 3000 years
+_MAX_STEPS = 2000  # of the integration, which never ends where the box cycles
+_MAX_ITERATIONS = 400
 
 
 @dataclass(frozen=True)
@@ -44,9 +46,10 @@ def steady_state(
 ) -> SteadyState:
     """The steady state that a box comes to, or cycles about, under constant inputs.
 
-    `start`, by default the model's initial values, sets the totals of what the box conserves. `supply` is in
-    tracer units per second. What sinks leaves through an "open" `floor`. That needs the box's `thickness` in
-    metres, as do pools, fluxes per area, and light from `surface_par`, which is the "mean" or at the "centre".
+    `start`, by default the model's initial values, sets the totals of what the box conserves. `supply`
+    is in tracer units per second. What sinks leaves through an "open" `floor`. That needs the box's
+    `thickness` in metres, as do pools, fluxes per area, and light from `surface_par`, which is the box's
+    "mean" or that at its "centre".
     """
     check_option("floor", floor, ("closed", "open"))
     check_option("light", light, ("mean", "centre"))
@@ -66,7 +69,7 @@ def steady_state(
     if (c < 0).any():
         raise InputError(f"{network.variables[int(c.argmin())]} starts at {c.min():g}. Give 0 or more.")
     per_volume = np.array([1.0] * len(network.tracers) + [thickness or 1.0] * len(network.pools))
-    c = box.settle(c / per_volume)
+    c = box.settle(box.follow(c / per_volume), np.max(c / per_volume))
     return SteadyState(dict(zip(network.variables, (c * per_volume).tolist(), strict=True)), box.is_stable(c))
 
 
@@ -132,28 +135,39 @@ class _Box:
     ) -> None:
         self._names = network.variables
         self._values = {name: np.float64(value) for name, value in (network.values | dict(inputs)).items()}
-        self._formulas = [rate for rate, _ in flows]
-        self._formulas += [rate.diff(sympy.Symbol(name)) for name in self._names for rate, _ in flows]
+        self._rates = [rate for rate, _ in flows]
+        self._slopes = [rate.diff(sympy.Symbol(name)) for name in self._names for rate in self._rates]
         self._directions = np.array([direction for _, direction in flows]).T
         self._basis = span(self._directions)
 
-    def settle(self, c: Array) -> Array:
+    def follow(self, c: Array) -> Array:
+        """Where the box gets to in a long time. Among many steady states, as in the dark, the way decides."""
+        from scipy.integrate import LSODA
+
+        def change(_: float, values: Array) -> Array:
+            return np.asarray(self._directions @ self._evaluate(self._rates, np.maximum(values, 0)))
+
+        solver = LSODA(change, 0.0, c, _HORIZON, rtol=1e-8, atol=1e-16 * (c.max() or 1.0))
+        for _ in range(_MAX_STEPS):
+            if solver.status == "running":
+                solver.step()
+        return np.asarray(np.maximum(solver.y, 0))
+
+    def settle(self, c: Array, size: float) -> Array:
         """Pseudo-transient continuation: linearised backward Euler, in steps that grow until it is Newton's.
 
         A step that would turn a small, growing population negative is refused, so the search leaves the
         lifeless steady state as the box itself would.
         """
-        step = 1.0
-        for _ in range(_MAX_STEPS):
+        step = 3600.0
+        for _ in range(_MAX_ITERATIONS):
             change, turnover, jacobian = self._linearise(c)
             if (np.abs(change) <= 1e-13 * turnover).all():
                 return c
-            update = self._update(c, change, jacobian, step)
-            if (np.abs(update) <= 1e-14 * c.max()).all() and step * np.abs(jacobian).max() > 1e12:
-                return np.where(c > 1e-14 * c.max(), c, 0.0)  # what is left is dying out
-            if (
-                np.abs(update) <= 0.9 * c + 1e-15 * c.max() + np.where(update > 0, c.max() / 10, 0)
-            ).all() or (not c.any() and (update >= 0).all()):
+            update, scale = self._update(c, change, jacobian, step), max(size, c.max()) or 1.0
+            if (np.abs(update) <= 1e-14 * scale).all() and step * np.abs(jacobian).max() > 1e12:
+                return np.where(c > 1e-14 * scale, c, 0.0)  # what is left is dying out
+            if ((-0.9 * c - 1e-15 * scale <= update) & (update <= c + scale / 10)).all():
                 c, step = np.maximum(c + update, c / 10), min(2 * step, 1e30)
             else:
                 step /= 4
@@ -169,14 +183,17 @@ class _Box:
 
     def _linearise(self, c: Array) -> tuple[Array, Array, Array]:
         """The net change, the sum of the gains' and losses' sizes, and the Jacobian."""
+        rates, directions = self._evaluate(self._rates, c), self._directions
+        slopes = self._evaluate(self._slopes, c).reshape(len(c), -1)
+        return directions @ rates, np.abs(directions) @ np.abs(rates), directions @ slopes.T
+
+    def _evaluate(self, formulas: list[sympy.Expr], c: Array) -> Array:
         with np.errstate(all="ignore"):
-            values = evaluate(self._formulas, self._values | dict(zip(self._names, c, strict=True)), ())
+            values = evaluate(formulas, self._values | dict(zip(self._names, c, strict=True)), ())
         if not np.isfinite(values).all():
             state = ", ".join(f"{name} = {value:g}" for name, value in zip(self._names, c, strict=True))
             raise IntegrationError(f"Found no steady state: the rates have no value at {state}. Check them.")
-        rates, *slopes = values.reshape(1 + len(c), -1)
-        directions = self._directions
-        return directions @ rates, np.abs(directions) @ np.abs(rates), directions @ np.transpose(slopes)
+        return values
 
     def _update(self, c: Array, change: Array, jacobian: Array, step: float) -> Array:
         """One step, within the directions that keep every conserved total and leave absent tracers absent."""

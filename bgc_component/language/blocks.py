@@ -23,7 +23,7 @@ def monod(resource: Operand, half_saturation: Operand) -> Operand:
 def michaelis_menten(
     *, turnover: Operand, enzyme: Operand, binding: Operand, unbinding: Operand
 ) -> tuple[Operand, Operand]:
-    """Monod's maximum rate and half-saturation, from an enzyme's rate constants and its amount per biomass."""
+    """Monod's maximum rate and half-saturation, from an enzyme's kinetics and its amount per biomass."""
     return turnover * enzyme, (unbinding + turnover) / binding
 
 

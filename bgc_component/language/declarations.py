@@ -34,9 +34,10 @@ class Parameter:
         if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
             raise InputError(f"Parameter {self.name!r} must be a finite number, not {given!r}.")
         if not self.minimum <= float(value) <= self.maximum:
+            amount = f"{float(value):g}" if self.units == "1" else f"{float(value):g} {self.units}"
             raise InputError(
-                f"Parameter {self.name!r} is {float(value):g}{'' if self.units == '1' else ' ' + self.units}, "
-                f"outside its valid range. Give a value from {self.minimum:g} to {self.maximum:g}."
+                f"Parameter {self.name!r} is {amount}, outside its valid range. "
+                f"Give a value from {self.minimum:g} to {self.maximum:g}."
             )
         return float(value)
 

@@ -156,7 +156,7 @@ class Model:
         contains: Mapping[str, Operand] | None = None,
         sinking: Operand = 0,
     ) -> Expression:
-        """Declare a concentration, how much of each element one unit of it contains, and its downward speed."""
+        """Declare a concentration, how much of each element a unit of it contains, and its sinking speed."""
         with self._declaring("Tracer", name, description):
             symbol = self._new_symbol(name, units)
             self._check_output_name(name)
@@ -205,7 +205,7 @@ class Model:
         *,
         external: bool = False,
     ) -> Expression:
-        """Declare a process, which changes each tracer by its coefficient times the rate, and return the rate.
+        """Declare a process, which changes each tracer by coefficient times rate, and return the rate.
 
         It must balance every element, unless it is an `external` source or sink.
         """
@@ -243,7 +243,7 @@ class Model:
             self.processes[name] = dataclasses.replace(old, rate=formula, written_rate=text)
 
     def attenuation(self, water: Operand, shading: Operand = 0, *, share: Operand = 1) -> None:
-        """Declare how light decays, by the water itself and by what is in it; once for each band's `share`."""
+        """Declare how light decays, by the water and by what is in it; once for each band's `share`."""
         with self._declaring("The attenuation of", self.name):
             band = Band(
                 self._constant(convert(share, "1", "its share"), "its share"),
@@ -319,7 +319,7 @@ class Model:
     def _constant(self, formula: sympy.Expr, what: str) -> sympy.Expr:
         if varying := self._dependencies(formula) - self.parameters.keys() - self.choices.keys():
             raise ModelError(
-                f"{what} may use only parameters, not {min(varying)!r}; move what varies into a rate of its own"
+                f"{what} may use only parameters, not {min(varying)!r}; move what varies into a rate"
             )
         return formula
 

@@ -9,7 +9,7 @@ Operand = bgc.Expression | float
 
 
 def define(model: bgc.Model, *, redfield: bool = False) -> bgc.Model:
-    """Declare the food web in `model`: in nitrogen alone, or with phosphate and carbon at Redfield's ratio."""
+    """Declare the food web in `model`: in nitrogen alone, or with Redfield's phosphate and carbon."""
     parameter = partial(model.parameter, minimum=0)
     share = partial(model.parameter, units="1", minimum=0, maximum=1)
 

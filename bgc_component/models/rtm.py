@@ -6,7 +6,7 @@ import bgc_component as bgc
 
 model = bgc.Model(
     "rtm",
-    "The bay model of the dynamic-R/RTM course, in moles of nitrogen and in photons. Nothing sinks or shades.",
+    "The bay model of the dynamic-R/RTM course, in moles of nitrogen and photons. Nothing sinks or shades.",
 )
 parameter = partial(model.parameter, minimum=0)
 

@@ -130,7 +130,7 @@ class _Patankar:
 
 
 def _solve(matrix: Array, right: Array) -> Array:
-    """Gaussian elimination in all cells at once. LAPACK's pivoting would lose the signs, and stop at a NaN."""
+    """Gaussian elimination in all cells at once. LAPACK's pivoting would lose signs, and stop at a NaN."""
     size = len(right)
     for p in range(size - 1):
         factors = matrix[p + 1 :, p] / matrix[p, p]
