@@ -12,7 +12,7 @@ from coupling.hosts.domain import axis
 from coupling.hosts.ocean import Ocean
 from coupling.hosts.rectilinear import Axis, Rectilinear
 from coupling.hosts.settings import GyreSettings
-from coupling.hosts.transport.mesh import Array, Mesh, X, Y, upper
+from coupling.hosts.transport.mesh import Array, Mesh, X, Y
 from coupling.hosts.transport.tiles import Tile, split
 from coupling.inputs import Inputs, InputSpec, Source, conversion
 from coupling.inputs.sources import Steady
@@ -107,7 +107,8 @@ class Gyre(Ocean):
     def _open_flow(self, inputs: Inputs) -> Source:
         y, x = self._mesh.tile.y, self._mesh.tile.x
         east, north = np.linspace(0, 1, x.size + 1), np.linspace(0, 1, y.size + 1)
-        rows, columns = y.padded.clip(0, y.size)[:, None], x.padded.clip(0, x.size)
+        rows = np.append(y.padded, y.padded[-1] + 1).clip(0, y.size)[:, None]
+        columns = np.append(x.padded, x.padded[-1] + 1).clip(0, x.size)
 
         # Stommel's (1948) solution at the cells' corners: a slow interior and a western boundary current.
         across = _between_walls((1 - east) * -np.expm1(-east / BOUNDARY_LAYER))
@@ -118,8 +119,9 @@ class Gyre(Ocean):
         # Ekman drift and its return at depth: water wells up in the north and sinks in the south.
         above = _between_walls(-np.expm1(-self._depths / EKMAN_DEPTH) * (1 - self._depths / DEPTH))
         drift = -EKMAN_TRANSPORT / x.size * _between_walls(np.sin(np.pi * north) ** 2)[rows]
-        flow = [stream - upper(stream, Y), upper(stream, X) - stream + drift * np.diff(above)[:, None, None]]
-        return Steady(np.stack(flow) * self._mesh.open, "the gyre")
+        eastward = -np.diff(stream, axis=Y)[..., :-1]
+        northward = (np.diff(stream, axis=X) + drift * np.diff(above)[:, None, None])[:, :-1]
+        return Steady(np.stack([eastward, northward]) * self._mesh.open, "the gyre")
 
 
 def _between_walls(profile: Array) -> Array:

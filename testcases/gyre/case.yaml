@@ -10,6 +10,7 @@ initial:
   Z: 0.02
   D: 0
 time: {start: 2001-01-01, calendar: 360_day, duration: 360 d, step: 12 h}
+coupling: {substeps: 4}  # half the cost of `auto` on the NumPy back end
 output:
   path: gyre.nc
   every: 10 d

@@ -78,3 +78,10 @@ def test_an_open_box_settles_where_sinking_balances_the_supply(run, tmp_path):
         "output: {every: 1000 d}\n"
     )
     assert run("box.yaml")["D"][-1] == pytest.approx(1 / 2, rel=1e-3)
+
+
+def test_the_gyre_has_the_same_bits_when_split_along_both_axes(run):
+    settings = "host.columns=10", "host.rows=8", "time.duration=2 d", "output.every=2 d"
+    serial, parallel = (run("gyre", *settings, ranks=n) for n in (None, 3))
+    for name in "NPZD":
+        assert parallel[name].tobytes() == serial[name].tobytes()
