@@ -1,0 +1,137 @@
+"""The coupler's memory as a Veros diagnostic, which is how it gets into Veros's restart files."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from types import SimpleNamespace
+from typing import TYPE_CHECKING
+
+import numpy as np
+from veros import logger, runtime_settings
+from veros.diagnostics.base import VerosDiagnostic
+from veros.state import VerosState
+from veros.variables import T_GRID, Variable
+
+from bgc_component import InputError
+from bgc_component.arrays import Array
+from coupling import Coupler
+
+if TYPE_CHECKING:
+    from coupling.hosts.veros.run import Run
+
+# The coupler marks its arrays on the grid with a slash, which HDF5 would take for a group.
+_FIELD, _STORED_FIELD = "field/", "field."
+
+
+class Books(VerosDiagnostic):  # type: ignore[misc]
+    """`state.diagnostics["bgc"]`. With an `output_frequency`, it logs the budgets.
+
+    Veros asks for `var_meta`, `extra_dimensions` and `variables` when it reads or writes a restart. What the
+    coupler must remember varies from step to step, so all three follow from the entries at hand.
+    """
+
+    def __init__(self) -> None:
+        self._read = SimpleNamespace()  # Veros fills this from a restart
+        # By time level, since Veros also writes a restart when a step is cut short.
+        self._levels: dict[int, SimpleNamespace] = {}
+
+    @property
+    def coupler(self) -> Coupler:
+        return self._run.coupler
+
+    @property
+    def variables(self) -> SimpleNamespace:
+        return self._levels.get(int(self._state.variables.tau), self._read)
+
+    @property
+    def var_meta(self) -> dict[str, Variable]:
+        return {
+            key: Variable(key, _dimensions(key, array), dtype=array.dtype, write_to_restart=True)
+            for key, array in vars(self.variables).items()
+        }
+
+    @property
+    def extra_dimensions(self) -> dict[str, int]:
+        return {
+            dimension: size
+            for key, array in vars(self.variables).items()
+            for dimension, size in zip(_dimensions(key, array), array.shape, strict=True)
+            if dimension not in T_GRID
+        }
+
+    def attach(self, state: VerosState, run: "Run") -> None:
+        """Take the run. This comes before the setup's `set_diagnostics`, which may choose other output."""
+        self._state, self._run = state, run
+        state.diagnostics["snapshot"].output_variables += run.catalogue.variables
+
+    def initialize(self, state: VerosState) -> None:
+        """Prepare for the restart that Veros reads next, if any."""
+        path = _restart_path(state)
+        if path is None:
+            return
+        import h5py
+
+        with h5py.File(path, "r") as file:
+            self._check_tracers(state, path, set(file["core"]))
+            entries = file.get(self.name, {}).items()
+            self._read = SimpleNamespace(**{key: np.broadcast_to(0, entry.shape) for key, entry in entries})
+
+    def step(self, state: VerosState) -> None:
+        if not self._levels:
+            self._resume(state)
+        self._run.step(state)
+        self._levels[int(state.variables.taup1)] = _as_entries(self.coupler.get_restart())
+
+    def diagnose(self, state: VerosState) -> None:
+        """The books are kept in every step."""
+
+    def output(self, state: VerosState) -> None:
+        vs, catalogue = state.variables, self._run.catalogue
+        lines: dict[str, list[str]] = {}
+        for (element, term), variable in catalogue.budgets.items():
+            lines.setdefault(element, []).append(f"{term} {getattr(vs, variable)[vs.taup1]:.6g}")
+        for element, terms in lines.items():
+            units = catalogue.variables[catalogue.budgets[element, "end"]].units
+            logger.diagnostic(" Budget of {} [{}]: {}", element, units, ", ".join(terms))
+
+    def _check_tracers(self, state: VerosState, path: Path, saved: set[str]) -> None:
+        ours = self._run.catalogue.state
+        if foreign := sorted(saved - set(state.var_meta)):
+            raise InputError(
+                f"The restart {path} holds {', '.join(foreign)}, which this setup lacks. Continue with the "
+                "model and the prefix that wrote it, or from a restart of the physics alone."
+            )
+        if saved.isdisjoint(ours):
+            logger.warning(" {} holds none of the tracers, so they start from their initial values", path)
+            for variable in ours:  # or Veros would insist on finding them
+                state.var_meta[variable].write_to_restart = False
+        elif missing := [variable for variable in ours if variable not in saved]:
+            raise InputError(
+                f"The restart {path} lacks {', '.join(missing)}. Continue with the model that wrote it, or "
+                "from a restart of the physics alone."
+            )
+
+    def _resume(self, state: VerosState) -> None:
+        """Veros has no hook after it has read a restart, so the first step takes over what it read."""
+        for variable in self._run.catalogue.state:
+            state.var_meta[variable].write_to_restart = True
+        if saved := vars(self._read):
+            self.coupler.set_restart({key.replace(_STORED_FIELD, _FIELD, 1): saved[key] for key in saved})
+
+
+def _as_entries(saved: Mapping[str, Array]) -> SimpleNamespace:
+    return SimpleNamespace(**{key.replace(_FIELD, _STORED_FIELD, 1): np.array(saved[key]) for key in saved})
+
+
+def _dimensions(key: str, array: Array) -> tuple[str, ...]:
+    if key.startswith(_STORED_FIELD):
+        return tuple(T_GRID[: array.ndim])
+    return tuple(f"{key}_{axis}" for axis in range(array.ndim))
+
+
+def _restart_path(state: VerosState) -> Path | None:
+    """The file that Veros will read. If there is something wrong with it, Veros says so."""
+    template = state.settings.restart_input_filename
+    if not template or runtime_settings.force_overwrite:
+        return None
+    path = Path(template.format(**(state.variables.todict() | state.settings.todict())))
+    return path if path.is_file() else None

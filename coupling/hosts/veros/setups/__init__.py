@@ -1,0 +1,1 @@
+"""Example setups, for `veros copy-setup`."""

@@ -1,0 +1,1 @@
+"""Veros's `acc` setup with seasons and plankton."""
