@@ -134,6 +134,7 @@ class ObservationSpec(FileSpec):
 
     file: Annotated[list[str], BeforeValidator(_listed), Field(min_length=1)]
     compare: str | None = None
+    match: Literal["date", "season"] | None = None  # how the report pairs them with the run
     lon: Annotated[float, in_units("degree"), Field(ge=-360, le=360)] | None = None
     lat: Annotated[float, in_units("degree"), Field(ge=-90, le=90)] | None = None
 
