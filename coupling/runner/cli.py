@@ -3,7 +3,8 @@
 import argparse
 import gc
 import shlex
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from time import perf_counter, thread_time
 from typing import TYPE_CHECKING
@@ -21,15 +22,22 @@ _CASE = "a case file, or a shipped test case's name"
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command, on every rank of the job, and return its exit status."""
-    began = perf_counter()
-    if argv is None:  # the process is the command's own
-        began -= thread_time()  # its start-up is set-up too
-        gc.set_threshold(200_000)  # the default spends 0.3 s searching SymPy's imports for garbage
+    owns_process = argv is None
+    began = perf_counter() - (thread_time() if owns_process else 0.0)  # its start-up is set-up too
     arguments = _parser().parse_args(argv)
     arguments.began = began
-    from coupling.runner.console import execute
-
+    with _uncollected() if owns_process else nullcontext():
+        from coupling.runner.console import execute
     return execute(lambda comm: arguments.command(arguments, comm))
+
+
+@contextmanager
+def _uncollected() -> Iterator[None]:
+    """Keep the garbage collector off what is imported here. It would search SymPy for 0.3 s in vain."""
+    gc.disable()
+    yield
+    gc.freeze()
+    gc.enable()
 
 
 class _PrintVersion(argparse.Action):
