@@ -21,7 +21,8 @@ def readable(name: str, value: ArrayLike) -> Array:
             raise TypeError
     except (TypeError, ValueError):
         raise InputError(f"{name} must be a number or an array of numbers, not {value!r:.80}.") from None
-    if np.ma.is_masked(value):  # what lies under a mask is no value, whatever it looks like
+    if isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
+        # What lies under a mask is no value, whatever it looks like.
         return np.where(np.ma.getmaskarray(value), np.nan, array)
     return array if array.dtype in _NATIVE and array.flags.aligned else array.astype(np.float64)
 

@@ -195,36 +195,31 @@ class Component:
             self.model, given, (network.light_inputs | {"surface_par"}) - ({"depth"} - given.keys())
         )
         layers = readable("thickness", thickness)
-        tracers = [
-            readable(name, value) for name, value in zip(self.tracers, pick(state, self.tracers), strict=True)
-        ]
-        like = max((*tracers, layers), key=np.ndim)
+        tracers = {name: readable(name, value) for name, value in self._pick(state).items()}
+        like = max((*tracers.values(), layers), key=np.ndim)
+        result = np.zeros_like(like, dtype=np.result_type(*tracers.values()))
+        if not result.size:
+            return result
         columns = Columns(layout, like, wet)
+        fields = {
+            name: columns.field(
+                name, readable(name, value), "surface" if is_surface(self.model, name) else "cells"
+            )
+            for name, value in values.items()
+        }
         arrays = Arrays(
-            [columns.field(name, array) for name, array in zip(self.tracers, tracers, strict=True)]
-            + [None] * len(network.pools),
-            [
-                columns.field(
-                    name, readable(name, values[name]), "surface" if is_surface(self.model, name) else "cells"
-                )
-                if name in values
-                else None
-                for name in network.inputs
-            ],
+            [columns.field(name, array) for name, array in tracers.items()] + [None] * len(network.pools),
+            [fields.get(name) for name in network.inputs],
             columns.field("thickness", layers, "layers"),
             None,
-            [None] * len(self.tracers),
+            [None] * len(tracers),
         )
-        if (
-            thinnest := np.fmin.reduce(
-                arrays.thickness.view, None, where=wet is None or columns.mask, initial=0
-            )
-        ) < 0:
+        thinnest = np.fmin.reduce(arrays.thickness.view, None, where=wet is None or columns.mask, initial=0)
+        if thinnest < 0:
             raise InputError(
                 f"A layer has a negative thickness, {thinnest:g} m. Give thicknesses as positive "
                 "numbers, the vertical order by the layout, and land by `wet`."
             )
-        result = np.zeros_like(like, dtype=np.result_type(*tracers))
         self._kernel.light(light == "centre", columns, arrays, columns.field("par", result))
         return result
 
@@ -248,13 +243,12 @@ class Component:
         A cell in which a tracer or an input is NaN becomes NaN.
         """
         step = Step(check_dt(dt), Method(scheme, substeps, tolerance, max_substeps))
-        tracers = [
-            writable(name, value) for name, value in zip(self.tracers, pick(state, self.tracers), strict=True)
-        ]
+        given = self._pick(state)
+        own = {name: writable(name, value) for name, value in given.items()}
+        tracers = list(own.values())
         check_distinct(self.tracers, tracers)
-        if wet is None and any(np.ma.is_masked(value) for value in pick(state, self.tracers)):
-            wet = ~np.any([np.ma.getmaskarray(value) for value in pick(state, self.tracers)], axis=0)
-        own = dict(zip(self.tracers, tracers, strict=True))
+        if wet is None and any(map(np.ma.is_masked, given.values())):
+            wet = ~np.any([np.ma.getmaskarray(value) for value in given.values()], axis=0)
         cells = self._cells(own, self._rate_inputs, standard, inputs, wet, layout)
         if cells.shape != tracers[0].shape:
             raise InputError(
@@ -277,9 +271,10 @@ class Component:
     ) -> Cells:
         values = supply(self.model, named_inputs(self.model, standard, inputs), needed)
         surface = {name for name in values if is_surface(self.model, name)}
-        return Cells(
-            dict(zip(self.tracers, pick(state, self.tracers), strict=True)), values, surface, wet, layout
-        )
+        return Cells(self._pick(state), values, surface, wet, layout)
+
+    def _pick(self, state: State) -> State:
+        return dict(zip(self.tracers, pick(state, self.tracers), strict=True))
 
     def _evaluate(self, task: Task, cells: Cells, wanted: Sequence[bool]) -> list[Array]:
         results = [cells.new_array() if flag else None for flag in wanted]

@@ -9,7 +9,7 @@ import sympy
 
 from bgc_component.bounds import ANY, NOT_NEGATIVE, bounds
 from bgc_component.errors import InputError, ModelError
-from bgc_component.language.declarations import Band, Diagnostic, Place, Process
+from bgc_component.language.declarations import Band, Diagnostic, Place, Pool, Process, Tracer
 from bgc_component.language.model import RATE_OF, Model
 from bgc_component.language.standard_inputs import STANDARD_INPUTS
 from bgc_component.language.symbolic import IfBelow, Maximum, Selected, names_in, number, value_of
@@ -51,10 +51,8 @@ class Network:
         self.tracers = tuple(model.tracers)
         self.pools = tuple(model.pools)
         self.variables = self.tracers + self.pools
-        self.contents = {
-            entry.name: self._nonzero(entry.contains)
-            for entry in (*model.tracers.values(), *model.pools.values())
-        }
+        declared: dict[str, Tracer | Pool] = {**model.tracers, **model.pools}
+        self.contents = {name: self._nonzero(entry.contains) for name, entry in declared.items()}
         self.sinking = self._nonzero({name: tracer.sinking for name, tracer in model.tracers.items()})
         self.settling = {
             tracer: (pool.name, self.resolve(gain))

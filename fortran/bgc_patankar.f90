@@ -51,7 +51,7 @@ contains
     real(dp), intent(inout) :: extent(width, n_flows)  !< weighted on return [tracer units]
     real(dp), intent(out) :: solution(width, n_variables)  !< [tracer units]
     real(dp), dimension(width, n_variables) :: weight, solved
-    real(dp) :: overdrawn(width), direct
+    real(dp) :: overdrawn(width), doubt(width), direct
     integer :: i, j
 
     call patankar_stage(k, lead, extent, sigma, start, weight, solved)
@@ -68,10 +68,15 @@ contains
 
     ! Moving the extents conserves best; the solved value stays positive where a donor is all but spent.
     call apply_flows(k, extent, start, solution)
-    do concurrent (i = 1:width, j = 1:n_variables)
-      direct = solved(i, j) + min(start(i, j), 0.0_dp)
-      solution(i, j) = merge(solution(i, j), direct, abs(solution(i, j) - direct) <= 1e-14_dp*solved(i, j))
+    doubt = 0
+    do j = 1, n_variables
+      do i = 1, width
+        direct = solved(i, j) + min(start(i, j), 0.0_dp)
+        doubt(i) = doubt(i) + (abs(solution(i, j) - direct) - 1e-10_dp*(solved(i, j) + abs(start(i, j))))
+        solution(i, j) = merge(solution(i, j), direct, abs(solution(i, j) - direct) <= 1e-14_dp*solved(i, j))
+      end do
     end do
+    overdrawn = merge(1.0_dp, overdrawn, doubt > 0)  ! a cycle of flows so fast that its round-off would leak
     if (count(overdrawn > 0) == 0) return
     do i = 1, width
       if (overdrawn(i) > 0) call ration(k, start(i, :), extent(i, :), solution(i, :))

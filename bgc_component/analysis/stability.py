@@ -41,7 +41,7 @@ def time_scales(
     network = component._network
     in_water = [flow.place == "water" for flow in network.flows]
     basis = span(Reactions(network).stoichiometry[: len(network.tracers), in_water])
-    sound = np.isfinite(jacobian).all(axis=(-2, -1))
+    sound = np.asarray(np.isfinite(jacobian).all(axis=(-2, -1)))
     rates = np.abs(np.linalg.eigvals(basis.T @ np.where(sound[..., None, None], jacobian, 0) @ basis))
     largest = np.where(sound, rates.max(axis=-1, initial=0), np.nan)
     smallest = np.where(rates > _ROUND_OFF * largest[..., None], rates, np.inf).min(axis=-1, initial=np.inf)

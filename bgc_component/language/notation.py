@@ -58,7 +58,9 @@ def simplify(written: Written, chosen: Mapping[str, int]) -> Written:
             return float(_ARITHMETIC[written.operation](a, b))
         case ("*", (0, _) | (_, 0)) | ("/", (0, _)):
             return 0.0
-        case ("*", (1, rest)) | ("*" | "/", (rest, 1)) | ("+", (0, rest)) | ("+" | "-", (rest, 0)):
+        case ("*", (1, rest)) | ("+", (0, rest)):
+            return rest
+        case ("*" | "/", (rest, 1)) | ("+" | "-", (rest, 0)):
             return rest
         case "*", (-1, rest) | (rest, -1):
             return Term("negative", (rest,))

@@ -29,17 +29,18 @@ _FUNCTIONS: dict[type, Callable[..., Any]] = {
 def evaluate(formulas: Iterable[sympy.Expr], values: Mapping[str, Any], shape: tuple[int, ...]) -> Array:
     """The formulas' values, stacked along a first axis. A term that recurs is computed once."""
     known: dict[sympy.Expr, Any] = {}
-
-    def value(formula: sympy.Expr) -> Any:
-        if formula.is_Symbol:
-            return values[formula.name]
-        if formula not in known:
-            parts = formula.args
-            known[formula] = _FUNCTIONS[formula.func](*map(value, parts)) if parts else np.float64(formula)
-        return known[formula]
-
-    results = [value(sympy.sympify(formula)) for formula in formulas]
+    results = [_value(sympy.sympify(formula), values, known) for formula in formulas]
     stacked = np.empty((len(results), *shape))
     for row, result in enumerate(results):
         stacked[row] = result
     return stacked
+
+
+def _value(formula: sympy.Expr, values: Mapping[str, Any], known: dict[sympy.Expr, Any]) -> Any:
+    # Not a closure: one that calls itself is a reference cycle, and would keep every term's array alive.
+    if formula.is_Symbol:
+        return values[formula.name]
+    if formula not in known:
+        parts = [_value(part, values, known) for part in formula.args]
+        known[formula] = _FUNCTIONS[formula.func](*parts) if parts else np.float64(formula)
+    return known[formula]

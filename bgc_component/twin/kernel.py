@@ -1,6 +1,6 @@
 """The twin's side of `Kernel`: copy the wet cells out, compute, and copy them back."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import sympy
@@ -96,14 +96,15 @@ class NumpyKernel:
     def _formulas_of(self, task: Task) -> list[sympy.Expr]:
         network = self._network
         if task not in self._formulas:
-            self._formulas[task] = {
+            formulas: dict[Task, Callable[[], list[sympy.Expr]]] = {
                 Task.RATES: network.tendencies,
                 Task.JACOBIAN: lambda: [
                     r.diff(sympy.Symbol(by)) for r in network.tendencies() for by in network.tracers
                 ],
                 Task.SPEEDS: lambda: [network.sinking.get(name, 0) for name in network.tracers],
                 Task.DIAGNOSTICS: lambda: [entry.formula for entry in network.diagnostics.values()],
-            }[task]()
+            }
+            self._formulas[task] = formulas[task]()
         return self._formulas[task]
 
 
@@ -125,7 +126,7 @@ class _Cells:
         for name, array in zip(network.inputs, inputs, strict=True):
             if array is not None:
                 given[name] = _input(name, array[wet])
-        self._sound = np.isfinite([*c, *given.values()]).all(axis=0)
+        self._sound = np.asarray(np.isfinite([*c, *given.values()]).all(axis=0))
         self.c, self.inputs = c[:, self._sound], substeps.select(given, self._sound)
 
     def index(self, cell: int) -> tuple[int, ...]:
@@ -157,7 +158,7 @@ class _Columns:
         self._thick = thick = thickness > 0
         self._bottom = thick & (np.cumsum(thick[::-1], axis=0)[::-1] == 1)
         self.inputs = dict.fromkeys(network.inputs, np.ones_like(thickness))
-        geometry = {
+        geometry: dict[str, Callable[[], Array]] = {
             "depth": lambda: np.cumsum(thickness, axis=0) - thickness / 2,
             PER_TOP: lambda: np.where(thick & (np.cumsum(thick, axis=0) == 1), 1 / thickness, 0),
             PER_BOTTOM: lambda: np.where(self._bottom, 1 / thickness, 0),

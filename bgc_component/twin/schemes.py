@@ -101,11 +101,16 @@ class _Patankar:
         for flow, leads in enumerate(self._leads):
             if leads:
                 extents[flow] *= sum(lead * weights[donor] for donor, lead in leads.items())
+        moved = self._r.apply(extents, start)
+        # Moving the extents conserves best; the solved value stays positive where a donor is all but spent.
+        mismatch = np.abs(moved - (solved + debt))
+        solution = np.where(mismatch <= 1e-14 * solved, moved, solved + debt)
+        # A cycle of flows can be so fast that its round-off would leak.
+        overdrawn |= (mismatch - 1e-10 * (solved + np.abs(start))).sum(axis=0) > 0
         if overdrawn.any():
             extents = np.where(overdrawn, self._ration(extents, start), extents)
-        moved = self._r.apply(extents, start)
-        solution = np.where(np.abs(moved - (solved + debt)) <= 1e-14 * solved, moved, solved + debt)
-        return Result(np.where(overdrawn, np.maximum(moved, debt), solution), extents, lambda: sigma + debt)
+            solution = np.where(overdrawn, np.maximum(self._r.apply(extents, start), debt), solution)
+        return Result(solution, extents, lambda: sigma + debt)
 
     def _weights(self, extents: Array, sigma: Array, start: Array) -> Array:
         matrix = np.eye(len(sigma))[..., np.newaxis] * np.maximum(sigma, LEAST_DONOR)
@@ -126,7 +131,8 @@ class _Patankar:
         """The extents, slowed so that no donor gives more than it has at the start."""
         drain = self._drain(extents)
         share = np.minimum(np.maximum(start, 0), drain) / np.maximum(drain, np.finfo(float).tiny)
-        return extents * np.array([share[donors].min(axis=0, initial=1.0) for donors in self._r.donors])
+        slowing = [share[donors].min(axis=0, initial=1.0) for donors in self._r.donors]
+        return np.asarray(extents * slowing)
 
 
 def _solve(matrix: Array, right: Array) -> Array:

@@ -43,7 +43,7 @@ def integrate_imex(
 ) -> Outcome:
     """React from the origin while the way to c arrives as a source; where that overdraws, react from c."""
     joint = integrate(r, method, inputs, dt, origin, (c - origin) / dt)
-    bad = (joint.c < np.minimum(c, 0)).any(axis=0)
+    bad = np.asarray((joint.c < np.minimum(c, 0)).any(axis=0))
     if bad.any():
         apart = integrate(r, method, select(inputs, bad), dt, c[:, bad])
         joint.c[:, bad], joint.extents[:, bad] = apart.c, apart.extents
