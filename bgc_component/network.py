@@ -163,8 +163,8 @@ class Network:
         if min(shares) < 0 or not 0 < sum(shares) <= 1 + 1e-12:
             raise ModelError(
                 f"The bands of light in {self.model.name!r} have the shares {shares}. Declare the "
-                "attenuation once, or give shares that add up to at most 1. To replace an inherited one, "
-                "first call model.bands.clear()."
+                "attenuation once, or give shares that add up to at most 1. Add to an inherited one with "
+                "model.add_shading, or replace it after model.bands.clear()."
             )
         return [band for band in bands if band.share != 0]
 

@@ -13,6 +13,11 @@ from bgc_component.language.symbolic import Nonzero
 
 LINE_LENGTH = 110
 _INTRINSICS = ("abs", "exp", "log", "max", "merge", "min", "sqrt", "tanh", "real", "integer", "logical", "dp")
+_SIGNS = {
+    **dict.fromkeys("−‐–—", "-"), **dict.fromkeys("·⋅×", "*"), **dict.fromkeys("‘’′", "'"),
+    **dict.fromkeys("“”", '"'), "⁄": "/", "°": "deg", "≤": "<=", "≥": ">=", "≈": "~", "±": "+-", "→": "->",
+    "√": "sqrt", "‰": "permil", "\u0338": "(not)",
+}  # fmt: skip
 
 
 class Names:
@@ -65,8 +70,18 @@ def formula(expression: sympy.Expr, names: Mapping[str, str]) -> str:
 
 
 def _ascii(text: str) -> str:
-    spelled = text.replace("µ", "u").replace("μ", "u").replace("°", "deg")
-    return unicodedata.normalize("NFKD", spelled).encode("ascii", "ignore").decode()
+    """Accents are dropped; Greek letters and the signs of formulas and units are spelled out."""
+    micro = re.sub(r"[µμ](?=[A-Za-z])", "u", text)
+    return "".join(map(_letter, unicodedata.normalize("NFKD", micro)))
+
+
+def _letter(character: str) -> str:
+    if character.isascii() or character in _SIGNS:
+        return _SIGNS.get(character, character)
+    if greek := re.fullmatch(r"GREEK (SMALL|CAPITAL) LETTER (\w+)", unicodedata.name(character, "")):
+        name = greek[2].lower().replace("lamda", "lambda")
+        return name if greek[1] == "SMALL" else name.title()
+    return "" if unicodedata.combining(character) else "?" if character.isprintable() else " "
 
 
 class _Printer(StrPrinter):  # type: ignore[misc]

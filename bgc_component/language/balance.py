@@ -45,7 +45,9 @@ def imbalance(
         for values in _trials(names_in(*parts), parameters, choices):
             amounts = [value_of(part, values) for part in parts]
             if abs(math.fsum(amounts)) > 1e-14 * sum(map(abs, amounts)):
-                return f"{element} changes by {sympy.Add(*parts)} for each unit"
+                total = sympy.Add(*parts)
+                short = {x: sympy.Symbol(f"{float(x):.6g}") for x in total.atoms(sympy.Float)}
+                return f"{element} changes by {total.xreplace(short)} for each unit"
     return ""
 
 

@@ -76,6 +76,8 @@ def softmin(*factors: Operand, sharpness: Operand) -> Expression:
     It lies up to ln(number of factors) / sharpness below the minimum. Without the cut, growth would run
     backwards when a resource is gone.
     """
+    if not isinstance(sharpness, Expression) and not sharpness > 0:
+        raise ModelError(f"the sharpness of softmin must be positive, not {sharpness}")
     least = minimum(*factors)  # taken out of the sum, so that no sharpness overflows it
     spread = sum(exp(-sharpness * (factor - least)) for factor in factors)
     return maximum(least - log(spread) / sharpness, 0)

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
+import operator
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import wraps
 from numbers import Real
-from typing import NoReturn, ParamSpec, TypeAlias
+from typing import Any, NoReturn, ParamSpec, TypeAlias
 
 import sympy
 from cf_units import Unit, suppress_errors
@@ -15,11 +16,15 @@ from cf_units import Unit, suppress_errors
 from bgc_component import units
 from bgc_component.errors import ModelError
 from bgc_component.language.notation import Term, Written, spell
-from bgc_component.language.symbolic import Power, number, value_of
+from bgc_component.language.symbolic import Maximum, Power, number, value_of
 
 ONE = units.parse("1")
 KELVIN = units.parse("K")
 _SALINITY = ("1e-3", "0.001", "ppt", "g kg-1", "g/kg")
+_LEAST_KELVIN = 200  # no sea is as cold in kelvin, and none as warm in °C
+_UFUNCS = {"add": operator.add, "subtract": operator.sub, "multiply": operator.mul,
+           "divide": operator.truediv, "power": operator.pow, "less": operator.lt, "less_equal": operator.le,
+           "greater": operator.gt, "greater_equal": operator.ge}  # fmt: skip
 _Arguments = ParamSpec("_Arguments")
 _Operation: TypeAlias = "Callable[_Arguments, Expression]"
 
@@ -48,8 +53,6 @@ def operation(name: str) -> Callable[[_Operation[_Arguments]], _Operation[_Argum
 class Expression:
     """A formula in tracers, parameters and inputs. Build it with arithmetic and the building blocks."""
 
-    __array_ufunc__ = None  # NumPy's scalars defer to the reflected operators
-
     def __init__(
         self, formula: sympy.Expr, unit: Unit, written: Written | None = None, fault: str = ""
     ) -> None:
@@ -57,9 +60,32 @@ class Expression:
         self._unit = unit
         self._written = written
         self._fault = fault
+        self._scale = ""  # "°C" or "kelvin" for a declared temperature
 
     def __repr__(self) -> str:
-        return self._fault or f"{spell(written(self))} [{self._unit}]"
+        return self._fault or f"{spell(written(self))} [{units.spell(self._unit)}]"
+
+    def __array_ufunc__(self, ufunc: Any, method: str, *operands: Any, **keywords: object) -> Any:
+        if ufunc.__name__ not in _UFUNCS or method != "__call__" or keywords:
+            raise _has_no_value()
+        if any(getattr(operand, "ndim", 0) for operand in operands):
+            raise ModelError("An array cannot be part of an expression. Declare it with model.input.")
+        return _UFUNCS[ufunc.__name__](*(x if isinstance(x, Expression) else float(x) for x in operands))
+
+    def __eq__(self, other: object) -> bool:
+        if isinstance(other, Real):  # Python would answer False, which counts as 0 in a rate
+            raise ModelError("An expression cannot be tested by == or !=. Use bgc.where with <, <=, > or >=.")
+        return self is other
+
+    __hash__ = object.__hash__
+
+    def __xor__(self, other: object) -> NoReturn:
+        raise ModelError("In Python a power is written x**2, not x^2.")
+
+    __rxor__ = __xor__
+
+    def __abs__(self) -> Expression:
+        return _absolute(self)
 
     def __add__(self, other: Operand) -> Expression:
         return _add(self, other)
@@ -95,7 +121,7 @@ class Expression:
         return self
 
     def __neg__(self) -> Expression:
-        return _multiply(-1, self)
+        return _negate(self)
 
     def __lt__(self, other: Operand) -> Condition:
         return Condition(self, "<", other)
@@ -133,6 +159,11 @@ class Condition:
     def __bool__(self) -> NoReturn:
         raise _has_no_value()
 
+    def __mul__(self, other: object) -> NoReturn:
+        raise _is_no_number()
+
+    __rmul__ = __add__ = __radd__ = __sub__ = __rsub__ = __and__ = __or__ = __mul__
+
 
 @operation("+")
 def _add(left: Operand, right: Operand) -> Expression:
@@ -142,8 +173,20 @@ def _add(left: Operand, right: Operand) -> Expression:
 
 @operation("-")
 def _subtract(left: Operand, right: Operand) -> Expression:
-    (a, b), unit = alike(left, right)
+    (a, b), unit = comparable(left, right)
     return Expression(a - b, unit)
+
+
+@operation("negative")
+def _negate(operand: Operand) -> Expression:
+    formula, unit = split(operand)
+    return Expression(-formula, unit)
+
+
+@operation("abs")
+def _absolute(operand: Operand) -> Expression:
+    formula, unit = split(operand)
+    return Expression(Maximum(formula, -formula), unit)
 
 
 @operation("*")
@@ -173,9 +216,25 @@ def power(base: Operand, exponent: Operand) -> Expression:
 
 def _has_no_value() -> ModelError:
     return ModelError(
-        "An expression has no value until the model runs, so `if`, min(), max() and math.exp() cannot use "
-        "it. Use bgc.where, bgc.minimum, bgc.maximum and bgc.exp."
+        "An expression has no value until the model runs, so `if`, min(), max() and the functions of math "
+        "and NumPy cannot use it. Use bgc.where, bgc.minimum, bgc.maximum, bgc.exp and the like."
     )
+
+
+def _is_no_number() -> ModelError:
+    return ModelError(
+        "A comparison is no number, and cannot be joined to another. Write bgc.where(a > b, 1, 0), and "
+        "nest one bgc.where in another for two conditions."
+    )
+
+
+def on_scale(symbol: Expression, text: str, typical: float = 0.0) -> Expression:
+    """Mark a temperature in the units `text` as Celsius or kelvin. A few kelvin are only a difference."""
+    if symbol._unit == KELVIN and units.parse(text) != KELVIN:
+        symbol._scale = "°C"
+    elif symbol._unit == KELVIN and typical >= _LEAST_KELVIN:
+        symbol._scale = "kelvin"
+    return symbol
 
 
 def declared_unit(text: str) -> Unit:
@@ -206,6 +265,10 @@ def split(operand: Operand) -> tuple[sympy.Expr, Unit]:
             raise ModelError("a part of it has no value, like the logarithm of a number that is not positive")
         return operand._formula, operand._unit
     value: object = operand
+    if isinstance(value, Condition):
+        raise _is_no_number()
+    if callable(value):
+        raise ModelError("a function or a choice stands where an expression belongs; call it")
     if not isinstance(value, Real) or not math.isfinite(value):
         raise ModelError(f"{value!r} is neither a finite number nor an expression")
     return number(float(value)), ONE
@@ -237,10 +300,27 @@ def alike(*operands: Operand) -> tuple[list[sympy.Expr], Unit]:
     formulas = [in_unit(operand, parts[first][1]) for operand in operands]
     for operand, formula in zip(operands, formulas, strict=True):
         if formula is None:
+            hint = "" if isinstance(operand, Expression) else "; declare the number as a parameter with units"
             raise ModelError(
-                f"{operands[first]} and {operand} differ in dimension, so they cannot be added or compared"
+                f"{operands[first]} and {operand} differ in dimension, so they cannot be added or "
+                f"compared{hint}"
             )
     return formulas, parts[first][1]
+
+
+def comparable(*operands: Operand) -> tuple[list[sympy.Expr], Unit]:
+    """Like `alike`, for a difference or a comparison, in which temperatures must share their zero."""
+    formulas, unit = alike(*operands)
+    scales = {
+        x._scale if isinstance(x, Expression) else "kelvin" if x >= _LEAST_KELVIN else "°C": spell(written(x))
+        for x in operands
+    }
+    if unit == KELVIN and scales.keys() >= {"°C", "kelvin"}:
+        raise ModelError(
+            f"{scales['°C']} is in °C but {scales['kelvin']} in kelvin. Give both on one scale, with "
+            "model.input('temperature', 'K') for kelvin, and a difference as a parameter in 'K'"
+        )
+    return formulas, unit
 
 
 def _square_root(unit: Unit) -> Unit | None:

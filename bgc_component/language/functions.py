@@ -9,6 +9,7 @@ from bgc_component.language.expression import (
     Expression,
     Operand,
     alike,
+    comparable,
     operation,
     power,
     pure_number,
@@ -20,7 +21,9 @@ from bgc_component.language.symbolic import IfBelow, Maximum, Minimum, Nonzero, 
 @operation("exp")
 def exp(x: Operand) -> Expression:
     """The exponential function."""
-    return Expression(sympy.exp(pure_number(x, "the argument of exp")), ONE)
+    constant, rest = pure_number(x, "the argument of exp").as_coeff_Add()
+    # SymPy would take a float out as a factor, and make 0 × infinity of exp(x - 1000.5). A fraction stays.
+    return Expression(sympy.exp(sympy.Rational(constant) + rest if rest else constant), ONE)
 
 
 @operation("ln")
@@ -63,7 +66,7 @@ def maximum(*values: Operand) -> Expression:
 def _extremum(kind: type[sympy.Function], values: tuple[Operand, ...]) -> Expression:
     if not values:
         raise ModelError("a minimum or maximum needs at least one value")
-    formulas, unit = alike(*values)
+    formulas, unit = comparable(*values)
     return Expression(kind(*formulas) if len(formulas) > 1 else formulas[0], unit)
 
 
@@ -76,7 +79,7 @@ def where(condition: Condition, then: Operand, otherwise: Operand) -> Expression
 def _where(condition: Condition, then: Operand, otherwise: Operand) -> Expression:
     if not isinstance(condition, Condition):
         raise ModelError(f"`where` needs a comparison of expressions with <, <=, > or >=, not {condition!r}")
-    sides, _ = alike(condition.left, condition.right)
+    sides, _ = comparable(condition.left, condition.right)
     branches, unit = alike(then, otherwise)
     if condition.relation in (">", "<="):
         sides.reverse()

@@ -23,7 +23,7 @@ from bgc_component.language.declarations import (
     Process,
     Tracer,
 )
-from bgc_component.language.expression import Expression, Operand, declared_unit, written
+from bgc_component.language.expression import Expression, Operand, declared_unit, on_scale, written
 from bgc_component.language.functions import select
 from bgc_component.language.notation import Term, substitute
 from bgc_component.language.standard_inputs import STANDARD_INPUTS, in_units
@@ -99,7 +99,7 @@ class Model:
                 raise ModelError("its minimum and maximum must be numbers, or be left out")
             draft = Parameter(name, default, units, description, minimum, maximum, symbol)
             self.parameters[name] = dataclasses.replace(draft, default=draft.resolve(default))
-        return self._symbols.setdefault(name, new)
+        return self._symbols.setdefault(name, on_scale(new, units, self.parameters[name].default))
 
     def choice(self, name: str, options: Sequence[str], description: str = "") -> Callable[..., Expression]:
         """Declare a structural choice, whose default is the first option.
@@ -113,9 +113,10 @@ class Model:
                 raise ModelError(f"its options must be a list of different words, not {options!r}")
             self.choices[name] = Choice(name, words, description)
 
-        def choose(**expressions: Operand) -> Expression:
-            if set(expressions) != set(words):
-                raise ModelError(f"Choice {name!r} needs one expression for each of {', '.join(words)}.")
+        def choose(*unnamed: Operand, **expressions: Operand) -> Expression:
+            if unnamed or set(expressions) != set(words):
+                wanted = ", ".join(f"{word}=..." for word in words)
+                raise ModelError(f"Choice {name!r} needs one expression for each option: {wanted}")
             return select(name, *(expressions[word] for word in words))
 
         return choose
@@ -141,7 +142,7 @@ class Model:
                 raise ModelError(
                     f"it is no standard input, so give its units. {suggest(name, STANDARD_INPUTS)}"
                 )
-            symbol = self._new_symbol(name, units)
+            symbol = on_scale(self._new_symbol(name, units), units)
             value = None if default is None else _number(default, "default")
             self.inputs[name] = Input(name, units, description, value, surface)
         return self._symbols.setdefault(name, symbol)
@@ -160,6 +161,8 @@ class Model:
         with self._declaring("Tracer", name, description):
             symbol = self._new_symbol(name, units)
             self._check_output_name(name)
+            if unit_text.powers(declared_unit(units)).get("m") == -2:
+                raise ModelError(f"{units!r} is per area, but a tracer is per volume; or declare a pool")
             start, speed = _number(initial, "initial value", least=0), self._speed(sinking)
             contents = self._contents(contains, units)
             self.tracers[name] = Tracer(name, units, description, start, contents, speed, written(sinking))
@@ -189,6 +192,8 @@ class Model:
         with self._declaring("Pool", name, description):
             symbol = self._new_symbol(name, units)
             self._check_output_name(name)
+            if unit_text.powers(declared_unit(units)).get("m") == -3:
+                raise ModelError(f"{units!r} is per volume, but a pool is per area, as in 'mmol m-2'")
             start = _number(initial, "initial value", least=0)
             contents = self._contents(contains, f"({unit_text.normalise(units)}) m-1")
             settling = [collects] if isinstance(collects, Expression | str) else collects
@@ -231,7 +236,7 @@ class Model:
 
     def replace_rate(self, name: str, rate: Operand) -> None:
         """Give a process another rate. Within it, `model[name]` is the rate that it had."""
-        with self._declaring("Process", name):
+        with self._declaring("Process", name, name):
             if name not in self.processes:
                 raise ModelError(f"there is no such process. {suggest(name, self.processes)}")
             old = self.processes[name]
@@ -254,13 +259,29 @@ class Model:
             )
             self.bands.append(band)
 
-    def diagnostic(self, name: str, expression: Operand, units: str, description: str = "") -> None:
-        """Declare a quantity that is computed only on request."""
+    def add_shading(self, shading: Operand) -> None:
+        """Add to the attenuation of every band declared so far, as for a new tracer in an extended model."""
+        with self._declaring("The attenuation of", self.name):
+            if not self.bands:
+                raise ModelError("there is none to add to; declare it with model.attenuation(water, shading)")
+            formula = self._before_light(convert(shading, "m-1", "the shading"))
+            self.bands = [
+                dataclasses.replace(
+                    band,
+                    shading=band.shading + formula,
+                    written_attenuation=Term("+", (band.written_attenuation, written(shading))),
+                )
+                for band in self.bands
+            ]
+
+    def diagnostic(self, name: str, expression: Operand, units: str, description: str = "") -> Operand:
+        """Declare a quantity that is computed only on request, and return it."""
         with self._declaring("Diagnostic", name, description):
             self._check_output_name(name)
             formula = convert(expression, units, "it")
             self._check_rate(formula, "water")
             self.diagnostics[name] = Diagnostic(name, formula, units, description, written(expression))
+        return expression
 
     def resolve_parameters(self, given: Mapping[str, object] | None = None) -> dict[str, float | str]:
         """Every parameter and choice: the given values, checked and converted, and else the defaults."""
@@ -304,7 +325,10 @@ class Model:
         if not isinstance(name, str) or not name.strip():
             raise ModelError("it needs a name")
         if name in (*self.processes, *self.diagnostics, *self.tracers, *self.pools, "par"):
-            raise ModelError("the name is taken; choose another, or use replace_rate to change a process")
+            remedy = (
+                f"first del model.diagnostics[{name!r}]" if name in self.diagnostics else "use replace_rate"
+            )
+            raise ModelError(f"the name is taken; choose another, or to change the old one, {remedy}")
 
     def _dependencies(self, formula: sympy.Expr) -> set[str]:
         """Every symbol that the formula uses, also through the rates of other processes."""
@@ -335,6 +359,8 @@ class Model:
     def _check_rate(self, formula: sympy.Expr, place: Place) -> None:
         if (pools := self._dependencies(formula) & self.pools.keys()) and place != "floor":
             raise ModelError(f"only a floor_flux can use the pool {min(pools)!r}")
+        if any(str(power.base) == "temperature" and power.exp < 0 for power in formula.atoms(sympy.Pow)):
+            raise ModelError("it divides by the temperature in °C; use model.input('temperature', 'K')")
 
     def _contents(self, contains: Mapping[str, Operand] | None, units: str) -> dict[str, sympy.Expr]:
         element_units = dict(self.element_units)
@@ -373,7 +399,13 @@ class Model:
             }
             terms = [(amounts[change.variable.name], change.variable.contains) for change in changes]
             if not external and (fault := imbalance(terms, self.parameters, self.choices)):
-                raise ModelError(f"{fault} of its rate. Balance it, or declare it external=True")
+                held = "; ".join(
+                    f"{c.variable.name}: {', '.join(c.variable.contains) or 'none'}" for c in changes
+                )
+                raise ModelError(
+                    f"{fault} of its rate. Balance it, check the elements that each tracer `contains` "
+                    f"({held}), or declare it external=True"
+                )
             as_written = written(rate), {change.variable.name: written(change.amount) for change in changes}
             self.processes[name] = Process(
                 name, description, formula, units, amounts, place, bool(external), *as_written

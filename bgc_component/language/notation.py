@@ -54,7 +54,7 @@ def simplify(written: Written, chosen: Mapping[str, int]) -> Written:
     match written.operation, operands:
         case "choice", (str(name), *options):
             return options[chosen[name]]
-        case "+" | "-" | "*", (int(a) | float(a), int(b) | float(b)):
+        case "+" | "-" | "*", (int() | float() as a, int() | float() as b):
             return float(_ARITHMETIC[written.operation](a, b))
         case ("*", (0, _) | (_, 0)) | ("/", (0, _)):
             return 0.0
@@ -62,6 +62,8 @@ def simplify(written: Written, chosen: Mapping[str, int]) -> Written:
             return rest
         case ("*" | "/", (rest, 1)) | ("+" | "-", (rest, 0)):
             return rest
+        case "negative", (int() | float() as a,):
+            return 0.0 - a
         case "*", (-1, rest) | (rest, -1):
             return Term("negative", (rest,))
     return Term(written.operation, operands)

@@ -5,7 +5,7 @@ import sympy
 from bgc_component import units
 from bgc_component.language.balance import convert
 from bgc_component.language.declarations import Input
-from bgc_component.language.expression import Expression, declared_unit
+from bgc_component.language.expression import Expression, declared_unit, on_scale
 from bgc_component.language.symbolic import number
 
 STANDARD_INPUTS = {
@@ -32,8 +32,6 @@ def in_units(standard: Input, text: str) -> Expression:
     if standard.name in ("par", "surface_par") and wanted.is_convertible(declared_unit("mol m-2 s-1")):
         value *= Expression(number(units.PHOTONS_PER_JOULE), declared_unit("umol J-1"))
     formula = convert(value, text, "it")
-    if standard.name == "temperature":
-        formula += number(float(units.parse("degC").convert(0.0, units.parse(text))))
-    return Expression(
-        formula, wanted, standard.name if text == standard.units else f"{standard.name}[{text}]"
-    )
+    zero = float(units.parse("degC").convert(0.0, units.parse(text))) if standard.name == "temperature" else 0
+    label = standard.name if text == standard.units else f"{standard.name}[{text}]"
+    return on_scale(Expression(formula + number(zero), wanted, label), text, zero)

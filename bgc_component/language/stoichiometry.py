@@ -56,7 +56,7 @@ def read_changes(
 def rate_units(rate: Operand, changes: list[Change]) -> str:
     """A rate is reported like the change of the first variable whose coefficient has no units."""
     plain = (change.units for change in changes if split(change.amount)[1].is_dimensionless())
-    return next(plain, None) or str(split(rate)[1])
+    return next(plain, None) or unit_text.spell(split(rate)[1])
 
 
 def read_contents(
@@ -70,7 +70,7 @@ def read_contents(
         if not isinstance(element, str) or not element.isidentifier():
             raise ModelError(f"an element's name must be one word, not {element!r}")
         own = declared_unit(units) * split(amount)[1]
-        text = unit_text.normalise(units) if own == declared_unit(units) else str(own)
+        text = unit_text.normalise(units) if own == declared_unit(units) else unit_text.spell(own)
         target = element_units.setdefault(element, text)
         weight = conversion(amount, declared_unit(units), declared_unit(target))
         if weight is None:
@@ -92,4 +92,6 @@ def settling_gain(tracer: Tracer, pool_units: str, pool_contents: Contents) -> s
 
 
 def name_of(variable: Expression | str) -> str:
+    if isinstance(variable, Expression) and not split(variable)[0].is_Symbol:
+        raise ModelError(f"{variable} is a formula, where a tracer belongs; put factors into its coefficient")
     return variable if isinstance(variable, str) else str(split(variable)[0])
