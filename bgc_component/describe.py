@@ -31,7 +31,7 @@ def describe(model: Model) -> str:
     blocks = [f"# {_text(model.name)}", _text(model.description)]
     for title, contents in sections.items():
         blocks += [f"## {title}", *contents] if contents else []
-    return "\n\n".join(filter(None, blocks)) + "\n"
+    return "\n\n".join(filter(None, blocks))
 
 
 class _Equations:
