@@ -2,7 +2,7 @@
 module bgc_column_run
   use, intrinsic :: ieee_arithmetic, only: ieee_get_underflow_mode, ieee_set_underflow_mode, &
                                            ieee_support_underflow_control
-  use bgc_biology, only: advance_slab, n_rows, row_after, row_before, step_t
+  use bgc_biology, only: advance_slab, n_rows, row_after, row_before, row_lost, step_t
   use bgc_blocks, only: block_t, find_runs
   use bgc_columns, only: arrays_t, invalid_inputs
   use bgc_fields, only: field_t, gather, look_at, scatter, surface, view_t
@@ -40,7 +40,7 @@ contains
     type(block_t) :: block
     type(slab_t) :: slab
     type(view_t) :: views(n_variables), inputs(n_inputs), view
-    real(dp) :: integrals(1, n_rows), kept_integrals(1, n_rows), area(1)
+    real(dp) :: integrals(1, n_rows), area(1)
     real(dp) :: kept(run%levels, n_tracers), kept_pools(n_variables)
     logical :: gradual, good
     integer :: j
@@ -64,21 +64,26 @@ contains
     call look_at(run%arrays%thickness, block, view)
     call load_cells(views(:n_tracers), view, block, slab)
     call measure_layers(1, run%levels, slab%thickness, slab%layers)
+    call look_at(run%arrays%area, block, view)
+    call gather(view, block, surface, surface, area)
+    sums = 0
     integrals = 0
     call weigh(slab, integrals(:, row_before + 1:row_before + n_variables))
 
     do done = 0, run%steps - 1
       kept = slab%c(:run%levels, :)
       kept_pools = slab%pools(1, :)
-      kept_integrals = integrals
       block%position(1, 1) = done
       call take_step(k, run, block, inputs, view, slab, integrals, good)
       if (.not. good) then
         slab%c(:run%levels, :) = kept
         slab%pools(1, :) = kept_pools
-        integrals = kept_integrals
         exit
       end if
+      do j = row_lost + 1, n_rows  ! step by step, so that the books do not depend on how a run is cut into calls
+        if (.not. abs(integrals(1, j)) <= 0) call add_exactly(1, integrals(:, j), area, sums(:, j))
+        integrals(1, j) = 0
+      end do
       do j = 1, n_variables
         if (run%trajectory(j)%bytes == 0) exit
         call look_at(run%trajectory(j), block, view)
@@ -90,10 +95,7 @@ contains
       call store(views(j), j, block, slab)
     end do
     call weigh(slab, integrals(:, row_after + 1:row_after + n_variables))
-    call look_at(run%arrays%area, block, view)
-    call gather(view, block, surface, surface, area)
-    sums = 0
-    do j = 1, n_rows
+    do j = 1, row_lost
       call add_exactly(1, integrals(:, j), area, sums(:, j))
     end do
     if (ieee_support_underflow_control(1.0_dp)) call ieee_set_underflow_mode(gradual)

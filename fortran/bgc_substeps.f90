@@ -32,15 +32,14 @@ contains
     integer, intent(out) :: stuck  !< the first cell that reached max_substeps, or 0
     real(dp), intent(in), optional :: source(width, n_variables)  !< [tracer units s-1]
     real(dp) :: f(width, n_forcings), h(width), extent(width, n_flows)
-    real(dp), dimension(width, n_variables) :: start, solution, floor
+    real(dp), dimension(width, n_variables) :: start, solution
     integer :: substep
 
     stuck = 0
     if (n_external > 0) total = 0
     call derive_forcings(k, inputs, f)
     if (method%substeps == automatic) then
-      call evaluate_yardsticks(k, inputs, c, floor)
-      call adapt(k, method, f, span, c, total, stuck, source, negligible*floor + tiny(1.0_dp))
+      call adapt(k, method, f, span, c, total, stuck, source, inputs)
       return
     end if
 
@@ -61,9 +60,9 @@ contains
     end do
   end subroutine integrate
 
-  !> Try the whole span, and divide it in each cell where the scheme fails or, given `floor`, errs too much.
+  !> Try the whole span, and divide it in each cell where the scheme fails or, given `inputs`, errs too much.
   !> Nothing is remembered from one span to the next, so a restart needs no state of the step control.
-  pure subroutine adapt(k, method, f, span, c, total, stuck, source, floor)
+  pure subroutine adapt(k, method, f, span, c, total, stuck, source, inputs)
     type(constants_t), intent(in) :: k
     type(method_t), intent(in) :: method
     real(dp), intent(in) :: f(width, n_forcings)  !< [various]
@@ -72,9 +71,9 @@ contains
     real(dp), intent(inout) :: total(width, n_flows)  !< [tracer units]
     integer, intent(out) :: stuck
     real(dp), intent(in), optional :: source(width, n_variables)  !< [tracer units s-1]
-    real(dp), intent(in), optional :: floor(width, n_variables)  !< added to what errors are relative to [tracer units]
+    real(dp), intent(in), optional :: inputs(width, n_inputs)  !< [declared units]
     real(dp), dimension(width) :: remaining, h, excess, taken, factor, ratio
-    real(dp), dimension(width, n_variables) :: start, solution, error
+    real(dp), dimension(width, n_variables) :: start, solution, error, larger, inventory
     real(dp) :: extent(width, n_flows)
     logical :: failed(width)
     integer :: try, j
@@ -85,10 +84,12 @@ contains
     do try = 1, method%max_substeps
       call add_source(c, h, source, start)
       excess = 0
-      if (present(floor)) then
+      if (present(inputs)) then
         call take_step(k, method%scheme, f, h, c, start, solution, extent, failed, error)
+        larger = max(abs(c), abs(solution))  ! an empty cell has only what a source brings to be judged by
+        call evaluate_yardsticks(k, inputs, larger, inventory)
         do j = 1, n_variables
-          ratio = abs(error(:, j))/(max(abs(c(:, j)), abs(solution(:, j))) + floor(:, j))
+          ratio = abs(error(:, j))/(larger(:, j) + negligible*inventory(:, j) + tiny(1.0_dp))
           excess = max(excess, merge(ratio, 1e10_dp, ratio < 1e10_dp))
         end do
         excess = excess*(1/method%tolerance)
@@ -107,7 +108,7 @@ contains
       if (count(remaining > 0) == 0) return
 
       factor = 2
-      if (present(floor)) factor = 0.9_dp/root(max(excess, 1e-10_dp), estimate_order(method%scheme))
+      if (present(inputs)) factor = 0.9_dp/root(max(excess, 1e-10_dp), estimate_order(method%scheme))
       factor = merge(0.5_dp, min(max(factor, 0.1_dp), 4.0_dp), failed)
       ! Equal pieces of what remains, so that the last one is no sliver.
       h = remaining/max(aint(remaining/max(h*factor, 1e-200_dp) + 0.999_dp), 1.0_dp)

@@ -23,13 +23,12 @@ def integrate(
 ) -> Outcome:
     source = np.zeros_like(c) if source is None else source
     if method.substeps == "auto":
-        floor = NEGLIGIBLE * r.yardsticks(c) + np.finfo(float).tiny
-        return _adapt(r, method, inputs, dt, c, source, floor)
+        return _adapt(r, method, inputs, dt, c, source, limits_error=True)
     h = np.full(c.shape[1], dt * (1 / method.substeps))
     total, stuck = np.zeros((len(r.donors), c.shape[1])), np.zeros(c.shape[1], dtype=bool)
     for _ in range(method.substeps):
         if method.scheme == "backward_euler":
-            c, extents, stuck = _adapt(r, method, inputs, h, c, source, None)
+            c, extents, stuck = _adapt(r, method, inputs, h, c, source, limits_error=False)
         else:
             c, extents, *_ = SCHEMES[method.scheme][0](r, inputs, h, c, c + h * source)
         total += extents
@@ -62,7 +61,7 @@ def _adapt(
     span: Array | float,
     c: Array,
     source: Array,
-    floor: Array | None,
+    limits_error: bool,
 ) -> Outcome:
     scheme, order = SCHEMES[method.scheme]
     c, total = c.copy(), np.zeros((len(r.donors), c.shape[1]))
@@ -72,8 +71,9 @@ def _adapt(
         now = c[:, cells]
         result = scheme(r, select(inputs, cells), h, now, now + h * source[:, cells])
         excess, factor = np.zeros_like(h), np.full_like(h, 2)
-        if floor is not None:
-            scale = np.maximum(np.abs(now), np.abs(result.solution)) + floor[:, cells]
+        if limits_error:  # an empty cell has only what a source brings to be judged by
+            larger = np.maximum(np.abs(now), np.abs(result.solution))
+            scale = larger + NEGLIGIBLE * r.yardsticks(larger) + np.finfo(float).tiny
             excess = (
                 np.fmin(np.abs(result.solution - result.rough()) / scale, 1e10).max(axis=0) / method.tolerance
             )
