@@ -69,7 +69,8 @@ class ColumnRun:
     def keep_trajectory(self) -> dict[str, Array]:
         """Arrays that will get the state after each step, in the host's vertical order."""
         network = self._biology.network
-        kept = {name: np.empty((self._steps, self._bound.columns.levels)) for name in network.tracers}
+        shape = self._steps, self._bound.columns.levels
+        kept: dict[str, Array] = {name: np.empty(shape) for name in network.tracers}
         kept |= {name: np.empty(self._steps) for name in network.pools}
         self._kept = {name: np.atleast_2d(series.T)[self._down] for name, series in kept.items()}
         return kept

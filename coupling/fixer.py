@@ -90,7 +90,7 @@ class MassFixer:
     def _per_region(self, name: str, total: ArrayLike) -> Array:
         totals = np.atleast_1d(readable(f"The expected total of {name!r}", total)).astype(float)
         if totals.shape != (self._regions,) or not np.isfinite(totals).all():
-            raise InputError(f"The expected total of {name!r} is {total}. Give what `totals` returns.")
+            raise InputError(f"The expected total of {name!r} is {total!r}. Give what `totals` returns.")
         return totals
 
     def _weigh(self, names: Sequence[str], state: State, accept: Callable[[str, Any], Array]) -> _Weighing:

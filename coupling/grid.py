@@ -33,7 +33,7 @@ class Grid:
         origin: Sequence[int] | None = None,
     ) -> None:
         if wet is None and np.ma.is_masked(thickness):
-            wet = ~np.ma.getmaskarray(thickness)
+            wet = ~np.ma.asarray(thickness).mask
         self.layout = layout
         self.thickness = readable("thickness", thickness)
         self.area = readable("area", area)
@@ -89,8 +89,8 @@ def find_columns(grid: Grid, like: Array) -> Columns:
     for name, (array, kind) in sizes.items():
         if fault := find_invalid(grid, columns, name, columns.field(name, array, kind).view, least=0):
             raise InputError(
-                f"{fault}. It must be finite and not negative: give the vertical order by the layout, "
-                "and land by `wet`."
+                f"{fault}. It must not be negative, NaN or a fill value (above {_FILL:g}): give the vertical "
+                "order by the layout, and land by `wet`."
             )
     return columns
 

@@ -62,7 +62,7 @@ class Rules:
         `weighed` holds the rows of `weigh`, over all ranks. `owed` and `inventory` are (region, tracer).
         """
         count = len(names)
-        mass, negative, volume = weighed[:, :count], -weighed[:, count:-1], weighed[:, -1:]
+        mass, negative, volume = weighed[:, :count], np.abs(weighed[:, count:-1]), weighed[:, -1:]
         positive, amount = mass + negative, np.abs(owed)
         chosen = ((amount > _UNSEEN * positive) | (negative > 0)) & (volume > 0)
         if not np.count_nonzero(chosen):

@@ -141,7 +141,8 @@ class Concurrent(Lie):
         kinds, rows = self._lay_out(columns)
         arrays = [np.zeros(columns.shape if kind == "cells" else columns.surface_shape) for kind in kinds]
         for array, kind, part in zip(arrays, kinds, split_rows(self._parcel, rows), strict=True):
-            columns.view("An increment", array, kind)[(slice(len(part)), *columns.index)] = part
+            cells: tuple[slice | Array, ...] = (slice(len(part)), *columns.index)
+            columns.view("An increment", array, kind)[cells] = part
         return arrays
 
     def _repack(self, columns: Columns, arrays: list[Array]) -> None:
