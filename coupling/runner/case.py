@@ -64,6 +64,11 @@ class Case:
         return self.document.path.absolute().parent
 
     @property
+    def is_one_column(self) -> bool:
+        """Whether the host is a box or a column, which never spans ranks."""
+        return self.host.type in ("box", "column")
+
+    @property
     def output_path(self) -> Path:
         """Where the output goes."""
         return Path(self.output.path or f"{self.name}.nc").expanduser()
@@ -144,7 +149,10 @@ def load_case(name: str | Path, assignments: Iterable[str] = (), output: str | P
         raise document.error()
     title, backend = document.data.get("title") or _name(document.path), document.data.get("backend")
     backend = backend if backend in ("fortran", "numpy") else None
-    return Case(document, title, backend, model, parameters, host, time=time, **settings)
+    case = Case(document, title, backend, model, parameters, host, time=time, **settings)
+    if case.coupling.bgc_ranks and case.is_one_column:
+        document.complain(("coupling", "bgc_ranks"), f"A {host.type} runs on one rank. Leave this out.")
+    return case
 
 
 def _name(path: Path) -> str:

@@ -62,18 +62,22 @@ def _parser() -> argparse.ArgumentParser:
         sub.set_defaults(command=command)
         return sub
 
-    run = add("run", _run)
-    run.add_argument("case", metavar="CASE", help=_CASE)
+    run, check = add("run", _run), add("check", _check)
+    for sub in (run, check):
+        sub.add_argument("case", metavar="CASE", help=_CASE)
+        sub.add_argument(
+            "--set",
+            metavar="key.path=value",
+            action="append",
+            default=[],
+            help="change a setting; the value is YAML",
+        )
     run.add_argument("--output", metavar="FILE", help="write here instead of to output.path")
-    run.add_argument(
-        "--set",
-        metavar="key.path=value",
-        action="append",
-        default=[],
-        help="change a setting; the value is YAML",
-    )
     run.add_argument("--restart", metavar="FILE", type=Path, help="continue from this restart file")
     run.add_argument("--overwrite", action="store_true", help="replace an existing output file")
+    check.add_argument("--tolerance", metavar="ERROR", type=float, help="default: coupling.tolerance")
+    check.add_argument("--span", metavar="TIME", help="how long to measure, like 10d; default: a day")
+    check.add_argument("--restart", metavar="FILE", type=Path, help="measure from this restart file's state")
 
     report = add("report", _report)
     report.add_argument("results", metavar="OUTPUT.nc", type=Path, help="the output of a run")
@@ -121,6 +125,22 @@ def _run(arguments: argparse.Namespace, comm: "Intracomm | None") -> None:
         )
     if is_writer(comm):
         print(summary)
+
+
+def _check(arguments: argparse.Namespace, comm: "Intracomm | None") -> None:
+    """Validate a case, measure its errors, and advise on the sub-steps and the host's step."""
+    from coupling.runner.check import check_case
+
+    findings = check_case(
+        arguments.case,
+        arguments.set,
+        tolerance=arguments.tolerance,
+        span=arguments.span,
+        restart_from=arguments.restart,
+        comm=comm,
+    )
+    if is_writer(comm):
+        print(findings)
 
 
 def _report(arguments: argparse.Namespace, comm: "Intracomm | None") -> None:

@@ -44,7 +44,7 @@ def run_case(
     comm = comm if comm is not None and comm.size > 1 else None
 
     def run(comm: "Intracomm | None", **ranks: Any) -> Summary:
-        header = _check_files(case, comm, restart_from, overwrite)
+        header = check_files(case, comm, restart_from, overwrite)
         simulation = build_simulation(case, comm, resume_at=header.time if header else None, **ranks)
         with closing(simulation), closing(_Run(simulation, overwrite)) as loop:
             if restart_from and header:
@@ -55,9 +55,9 @@ def run_case(
             return loop.finish(stop, progress)
 
     with stop.listening():
-        _check_ranks(case, comm)
-        if case.host.type in ("box", "column"):  # a column never spans ranks
+        if case.is_one_column:
             return on_writer(comm, lambda: run(None))
+        _check_ranks(case, comm)
         if not case.coupling.bgc_ranks:
             return run(comm)
         assert comm is not None
@@ -70,17 +70,13 @@ def run_case(
 
 def _check_ranks(case: Case, comm: "Intracomm | None") -> None:
     aside, ranks = case.coupling.bgc_ranks, 1 if comm is None else comm.size
-    if aside and case.host.type in ("box", "column"):
-        fault = f"A {case.host.type} runs on one rank. Leave this out."
-    elif aside >= ranks:
+    if aside >= ranks:
         fault = f"This leaves the host no rank. Start the job with `mpiexec -n {aside + 1}` or more."
-    else:
-        return
-    case.document.complain(("coupling", "bgc_ranks"), fault)
-    raise case.document.error()
+        case.document.complain(("coupling", "bgc_ranks"), fault)
+        raise case.document.error()
 
 
-def _check_files(
+def check_files(
     case: Case, comm: "Intracomm | None", restart_from: Path | None, overwrite: bool
 ) -> restart.Header | None:
     """The header of the restart file, if there is one. A fault of the output waits with the case's others."""
