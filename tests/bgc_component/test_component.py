@@ -135,7 +135,7 @@ def test_a_surface_field_is_aligned_by_the_layout(make):
     for axis in (0, 1):
         rates = component.get_rates(state, par=30, surface_par=light, layout=bgc.Layout(axis, "first"))
         assert_array_equal(np.moveaxis(rates["phy"], axis, 0), [each] * 3)
-    with pytest.raises(bgc.InputError, match="several ways. Pass `layout`"):
+    with pytest.raises(bgc.InputError, match=r"several ways. Pass `layout`"):
         component.get_rates(state, par=30, surface_par=light)
     with pytest.raises(bgc.InputError, match="par could be a profile or a surface field"):
         component.get_rates(state, par=light, surface_par=30, layout=DOWN)
