@@ -1,0 +1,137 @@
+/* The model for a host in C or C++. Each function is the procedure of that name in the module bgc_library.
+ *
+ * Time is in seconds and lengths are in metres. A call does nothing if its status holds an error. Collective calls
+ * must be made on all ranks even then, and pass the error on to them. Tiles are numbered from 1; the tile
+ * BGC_ANY_TILE is the only one, or all where that makes sense. Messages give shapes with the fastest axis first.
+ */
+#ifndef BGC_H
+#define BGC_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+enum { BGC_OK, BGC_WARNING, BGC_ERROR };                  /* a status's code */
+enum { BGC_DOUBLE = 1, BGC_FLOAT, BGC_INT32, BGC_BYTE };  /* what an array holds */
+enum { BGC_TRACERS = 1, BGC_POOLS, BGC_INPUTS, BGC_PARAMETERS, BGC_DIAGNOSTICS, BGC_ELEMENTS };  /* lists */
+enum { BGC_ANY_TILE };
+
+typedef struct bgc_model bgc_t;
+
+/* The worst that has happened since the host last set it to zero. */
+typedef struct {
+    int code;
+    char message[1024];
+} bgc_status_t;
+
+/* A reference to the host's memory: a[shape[0]][shape[1]][shape[2]] if the rank is 3, one number if it is 0. */
+typedef struct {
+    void *data;
+    int type;
+    int rank;
+    int shape[3];
+    int64_t strides[3]; /* in bytes; all 0 for a contiguous array */
+} bgc_array_t;
+
+/* A piece of this rank's grid. What is optional may be left at zero. */
+typedef struct {
+    int rank;
+    int shape[3];          /* of a tracer's array, halos included */
+    int vertical_axis;     /* counted from 0 */
+    const char *surface;   /* is the "first" or the "last" level */
+    bgc_array_t thickness; /* of each cell or level; kept by reference [m] */
+    bgc_array_t area;      /* of each column; kept by reference [m2] */
+    bgc_array_t wet;       /* optional: positive in each wet cell or column; read once */
+    bgc_array_t regions;   /* optional: from 0, each column's; their masses are fixed apart */
+    int halo[2];           /* optional: its width on both sides of each horizontal axis */
+    int origin[2];         /* optional: the index that messages give the first column inside the halo */
+} bgc_tile_t;
+
+/* The ranks of a parallel host. `add` replaces each word by its sum over all of them. */
+typedef struct {
+    int rank; /* counted from 0 */
+    int ranks;
+    void (*add)(int64_t *words, int count, void *context);
+    void *context;
+} bgc_team_t;
+
+typedef struct {
+    char name[64], units[64], description[256];
+    double value; /* the initial value of a tracer or pool, the default of a parameter or input */
+    int surface;  /* it has one value a column */
+    int required; /* the host must link it */
+} bgc_variable_t;
+
+/* An element's budget since the start, in its units times m3. All terms before `end` add up to it. */
+typedef struct {
+    double start, sources, surface, floor, boundaries, host_error, fixer, kernel, end;
+} bgc_budget_t;
+
+/* What the fixer has done to a tracer: the mass added, the mass moved, and the largest share at once. */
+typedef struct {
+    double signed_mass, absolute, largest;
+} bgc_correction_t;
+
+/* What the model holds. Indices count from 0. */
+int bgc_count(int list);
+void bgc_describe(int list, int index, bgc_variable_t *variable, bgc_status_t *status);
+
+/* Set-up. bgc_start is collective, and its team is NULL in a serial run. */
+bgc_t *bgc_create(void);
+void bgc_destroy(bgc_t *model);
+void bgc_set_parameter(bgc_t *model, const char *name, double value, bgc_status_t *status);
+double bgc_get_parameter(bgc_t *model, const char *name, bgc_status_t *status);
+void bgc_set_option(bgc_t *model, const char *name, const char *value, bgc_status_t *status);
+void bgc_read_namelist(bgc_t *model, const char *path, bgc_status_t *status);
+void bgc_add_tile(bgc_t *model, const bgc_tile_t *tile, bgc_status_t *status);
+void bgc_start(bgc_t *model, const bgc_team_t *team, bgc_status_t *status);
+void bgc_link(bgc_t *model, const char *name, const bgc_array_t *array, int tile, bgc_status_t *status);
+void bgc_link_constant(bgc_t *model, const char *name, double value, int tile, bgc_status_t *status);
+void bgc_link_thickness(bgc_t *model, const bgc_array_t *thickness, int tile, bgc_status_t *status);
+
+/* A step. bgc_after_transport is collective. */
+void bgc_before_transport(bgc_t *model, double dt, bgc_status_t *status);
+void bgc_add_inflow(bgc_t *model, const char *tracer, const bgc_array_t *amount, int tile, bgc_status_t *status);
+void bgc_after_transport(bgc_t *model, bgc_status_t *status);
+
+/* The books: a budget for each element, a correction for each tracer. All but bgc_set_restart are collective. */
+void bgc_get_budget(bgc_t *model, bgc_budget_t *budgets, bgc_status_t *status);
+void bgc_get_corrections(bgc_t *model, bgc_correction_t *corrections, bgc_status_t *status);
+/* Returns how many values there are, and writes them if that is no more than `capacity`. */
+size_t bgc_get_restart(bgc_t *model, double *values, size_t capacity, bgc_status_t *status);
+void bgc_set_restart(bgc_t *model, const double *values, size_t count, bgc_status_t *status);
+
+/* The parts of a step. `rates` and `speeds` hold an array for each tracer. */
+void bgc_get_light(bgc_t *model, const bgc_array_t *par, int tile, bgc_status_t *status);
+void bgc_get_rates(bgc_t *model, const bgc_array_t *rates, int tile, bgc_status_t *status);
+void bgc_get_sinking_speeds(bgc_t *model, const bgc_array_t *speeds, int tile, bgc_status_t *status);
+void bgc_get_diagnostic(bgc_t *model, const char *name, const bgc_array_t *values, int tile, bgc_status_t *status);
+void bgc_advance(bgc_t *model, double dt, int tile, bgc_status_t *status);
+
+/* The fixer alone, on totals[regions][tracers]. Both are collective. */
+void bgc_get_totals(bgc_t *model, double *totals, int regions, bgc_status_t *status);
+void bgc_fix(bgc_t *model, const double *totals, int regions, bgc_status_t *status);
+
+#ifdef MPI_VERSION /* the host has included mpi.h */
+static inline void bgc_mpi_add(int64_t *words, int count, void *context)
+{
+    MPI_Allreduce(MPI_IN_PLACE, words, count, MPI_INT64_T, MPI_SUM, MPI_Comm_f2c((MPI_Fint)(intptr_t)context));
+}
+
+/* The team of a communicator, which must outlive the model. */
+static inline bgc_team_t bgc_mpi_team(MPI_Comm comm)
+{
+    bgc_team_t team = {0, 1, bgc_mpi_add, (void *)(intptr_t)MPI_Comm_c2f(comm)};
+    MPI_Comm_rank(comm, &team.rank);
+    MPI_Comm_size(comm, &team.ranks);
+    return team;
+}
+#endif
+
+#ifdef __cplusplus
+}
+#endif
+#endif
