@@ -1,7 +1,7 @@
 """The coupler: the two calls around a host's transport."""
 
 from collections.abc import Collection, Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -43,7 +43,7 @@ class Coupler:
     `stop_above` of a tracer's mass.
 
     With `comm`, construction and the methods marked so are collective, and a fault on one rank is raised on
-    all of them by the next collective method.
+    all of them by the next collective method. A `with` block ends in `close`.
     """
 
     def __init__(
@@ -103,6 +103,15 @@ class Coupler:
         self.diagnostics = diagnostics.describe(component)
         shape = np.delete(grid.shape, vertical_axis(grid.layout, len(grid.shape))) if grid.shape else ()
         self.pools = {name: np.full(shape, pool.initial) for name, pool in network.model.pools.items()}
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
+        if kind is None:
+            self.close()
+        else:  # the other ranks may not have failed, so do not wait for them
+            self._splitting.abandon()
 
     def before_transport(
         self,

@@ -28,9 +28,12 @@ def execute(command: Callable[["Intracomm | None"], int | None]) -> int:
         return MISTAKE
     alarm = Alarm(comm)
     try:
-        with _plain_warnings(comm):
+        with _plain_warnings(comm) as show_all_ranks_warnings:
             status = command(comm)
         sys.stdout.flush()
+        if failure := alarm.stand_by():
+            return failure
+        show_all_ranks_warnings()
     except BgcError as error:
         return alarm.sound(f"bgc: error: {error}", MISTAKE)
     except MemoryError:
@@ -39,15 +42,15 @@ def execute(command: Callable[["Intracomm | None"], int | None]) -> int:
         return alarm.sound("bgc: interrupted", INTERRUPTED)
     except BrokenPipeError:  # as in `bgc describe npzd | head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return alarm.sound("", CRASH) if comm else CRASH
+        return alarm.sound("", CRASH)
     except Exception:
         return alarm.sound(traceback.format_exc().rstrip(), CRASH)
     return status or 0
 
 
 @contextmanager
-def _plain_warnings(comm: "Intracomm | None") -> Iterator[None]:
-    """Print each warning once and as a line of text: the writer's at once, and other ranks' at the end."""
+def _plain_warnings(comm: "Intracomm | None") -> Iterator[Callable[[], None]]:
+    """Print each warning once, as a line of text: the writer's at once, and others' by a collective call."""
     seen: dict[str, None] = {}
 
     def show(message: Warning | str, *_where: object, **_more: object) -> None:
@@ -57,10 +60,12 @@ def _plain_warnings(comm: "Intracomm | None") -> Iterator[None]:
             tqdm.write(f"bgc: warning: {message}", file=sys.stderr, nolock=True)  # above any progress bar
         seen[str(message)] = None
 
+    def show_all() -> None:
+        for messages in (comm and comm.gather(list(seen))) or []:
+            for message in messages:
+                show(message)
+
     with warnings.catch_warnings():
         warnings.simplefilter("default", BgcWarning)
         warnings.showwarning = show  # type: ignore[assignment, unused-ignore]
-        yield
-    for messages in (comm and comm.gather(list(seen))) or []:
-        for message in messages:
-            show(message)
+        yield show_all

@@ -98,9 +98,7 @@ class Alarm:
         """Print the message unless a lower rank has one. Returns `status` only if all ranks can exit."""
         comm = self._comm
         if comm is None or _within(PATIENCE, comm.Ibarrier().Test):
-            if is_writer(comm):
-                print(message, file=sys.stderr, flush=True)
-            return status
+            return self._agree(message, status)
         if _is_lowest_caller(comm):
             print(message, file=sys.stderr, flush=True)
             time.sleep(0.2)  # for the launcher to pass the text on before it kills us
@@ -108,6 +106,19 @@ class Alarm:
             time.sleep(30 * PATIENCE)  # the lowest rank's abort comes first
         comm.Abort(status)
         return status  # type: ignore[unreachable, unused-ignore]
+
+    def stand_by(self) -> int:
+        """Wait for the others after a success. Return the status of one that has failed, or 0."""
+        if self._comm is not None:
+            self._comm.Ibarrier().Wait()  # a blocking barrier would not match theirs
+        return self._agree("", 0)
+
+    def _agree(self, message: str, status: int) -> int:
+        told = [(message, status)] if self._comm is None else self._comm.allgather((message, status))
+        message, status = next((each for each in told if each[1]), ("", 0))
+        if message and is_writer(self._comm):
+            print(message, file=sys.stderr, flush=True)
+        return status
 
 
 def _is_lowest_caller(comm: "Comm") -> bool:

@@ -2,6 +2,7 @@
 
 import sys
 import threading
+from collections.abc import Callable
 from contextlib import closing
 from pathlib import Path
 from time import perf_counter
@@ -9,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from tqdm import tqdm
 
-from bgc_component.errors import InputError
+from bgc_component import Component, InputError
 from coupling.concurrent import serve, split_ranks
 from coupling.runner import lineage, restart
 from coupling.runner.case import Case
@@ -46,7 +47,7 @@ def run_case(
     def run(comm: "Intracomm | None", **ranks: Any) -> Summary:
         header = check_files(case, comm, restart_from, overwrite)
         simulation = build_simulation(case, comm, resume_at=header.time if header else None, **ranks)
-        with closing(simulation), closing(_Run(simulation, overwrite)) as loop:
+        with closing(simulation), simulation.coupler, closing(_Run(simulation, overwrite)) as loop:
             if restart_from and header:
                 loop.resume(restart_from, header)
             else:
@@ -61,11 +62,29 @@ def run_case(
         if not case.coupling.bgc_ranks:
             return run(comm)
         assert comm is not None
-        host_comm, link = split_ranks(comm, case.coupling.bgc_ranks)
-        if host_comm is not None:
-            return run(host_comm, link=link, all_ranks=comm)
-        serve(build_component(case, comm), link)
+        return _with_ranks_aside(case, comm, run)
+
+
+def _with_ranks_aside(case: Case, comm: "Intracomm", run: Callable[..., Summary]) -> Summary | None:
+    """The biology's ranks wait to be called, so that after a mistake in the case all ranks can just leave."""
+    host_comm, link = split_ranks(comm, case.coupling.bgc_ranks)
+    if host_comm is None:
+        while comm.recv(source=0):
+            serve(build_component(case, comm), link)
         return None
+
+    def tell(is_needed: bool) -> None:
+        for rank in range(link.hosts, comm.size) if is_writer(comm) else ():
+            comm.send(is_needed, rank)
+
+    def build() -> Component:
+        tell(is_needed=True)
+        return build_component(case, comm)
+
+    try:
+        return run(host_comm, link=link, build=build)
+    finally:
+        tell(is_needed=False)
 
 
 def _check_ranks(case: Case, comm: "Intracomm | None") -> None:
@@ -130,9 +149,7 @@ class _Run:
             self._save()
         self._output.flush()
         run.charge("output", mark)
-        summary = Summary.of(run, self._headline(first, cause), self._closing_notes(cause))
-        run.coupler.close()
-        return summary
+        return Summary.of(run, self._headline(first, cause), self._closing_notes(cause))
 
     def close(self) -> None:
         self._output.close()

@@ -1,6 +1,6 @@
 """A case made ready to step: its component, host, inputs, coupler and initial state."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from math import prod
@@ -92,12 +92,12 @@ def build_simulation(
     *,
     resume_at: float | None = None,
     link: Link | None = None,
-    all_ranks: "Comm | None" = None,
+    build: Callable[[], Component] | None = None,
 ) -> Simulation:
     """Open and check all that a case needs, raising its mistakes together. Writes nothing. Collective.
 
     With `resume_at`, in seconds, the state is left for a restart to fill. With the `link` to ranks set aside
-    for the biology, `comm` holds the host's ranks, and `all_ranks` build the component together.
+    for the biology, `comm` holds the host's ranks, and `build` makes the component with all ranks.
     """
     document = case.document
     host = _open_host(case, comm)
@@ -111,7 +111,7 @@ def build_simulation(
     forcing = open_forcing(case, host, inputs)
     initial = _initial_fields(case, host, inputs) if resume_at is None else {}
     limit = _connect_host(case, host, inputs, timing)
-    component = build_component(case, all_ranks or comm)
+    component = build() if build else build_component(case, comm)
     settings = case.coupling.model_dump(exclude={"bgc_ranks"})
     with _needed(document, "coupling"):
         coupler = Coupler(component, host.grid, comm=comm, link=link, **settings)

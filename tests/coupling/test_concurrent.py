@@ -89,6 +89,15 @@ def test_close_ends_the_thread_and_a_further_step_starts_another(toy):
         np.testing.assert_allclose(state["A"], np.exp(-day), rtol=1e-10)
 
 
+def test_a_with_block_ends_the_thread_also_when_the_host_fails(toy):
+    others = biology_threads()
+    coupler, state = two_boxes(toy.component("estuary", "fortran", decay=1), [1, 1])
+    coupler.before_transport(state, DAY)
+    with pytest.raises(KeyError, match="the host's own"), coupler:
+        raise KeyError("the host's own")
+    assert not biology_threads() - others
+
+
 def test_a_fault_on_the_thread_is_raised_by_the_host_and_merges_nothing(toy, either_backend):
     coupler, state = two_boxes(toy.component("estuary", either_backend, decay=1), [1, 1])
     coupler.before_transport(state, DAY, inputs={"activity": np.array([[1, np.nan]])})

@@ -70,12 +70,14 @@ def restart_day(path):
 
 @pytest.mark.parametrize(
     ("case", "ranks", "number"),
-    [("basin", 2, signal.SIGUSR1), ("basin", 2, signal.SIGTERM), ("box", None, signal.SIGTERM)],
+    [("basin", 2, signal.SIGUSR1), ("aside", 3, signal.SIGTERM), ("box", None, signal.SIGTERM)],
 )
 def test_a_signal_ends_the_run_cleanly_with_a_restart_that_continues_it(
-    bgc, assert_same_bits, case, ranks, number
+    bgc, write, assert_same_bits, case, ranks, number
 ):
-    with running(f"{case}.yaml", *ENDLESS, until=Path(f"{case}.nc").exists, ranks=ranks) as process:
+    write("aside.yaml", Path("basin.yaml").read_text() + "coupling: {splitting: concurrent, every: 3}")
+    aside = ["--set", "coupling.bgc_ranks=1"] * (case == "aside")
+    with running(f"{case}.yaml", *ENDLESS, *aside, until=Path(f"{case}.nc").exists, ranks=ranks) as process:
         process.send_signal(number)
         text, _ = process.communicate(timeout=120)
     assert process.returncode == 0, text
@@ -162,6 +164,21 @@ def test_ranks_set_aside_for_the_biology_give_the_bits_of_a_thread(bgc, launch, 
     assert "2 for the biology" in result.stdout
     assert_same_bits("basin.nc", "thread.nc")
     assert "mpiexec -n 3" in bgc("run", "basin.yaml", "coupling.bgc_ranks=2", status=2).stderr
+
+
+@pytest.mark.parametrize(
+    ("mistake", "words"),
+    [
+        (["--set", "output.evry=1d"], "Did you mean 'every'"),
+        (["--set", "host.rows=9", "--restart", "r.nc"], "does not fit this case"),
+        (["--set", "coupling.max_substeps=1"], "In step 1, in cell"),
+    ],
+)
+def test_after_a_failure_the_ranks_set_aside_leave_too_without_an_abort(bgc, launch, mistake, words):
+    bgc("run", "basin.yaml", "time.duration=1 d", "restart.path=r.nc", "--output", "first.nc")
+    result = launch("bgc", "run", "basin.yaml", "--set", "coupling.bgc_ranks=1", *mistake, ranks=2, status=2)
+    assert result.stderr.count("bgc: error") == 1
+    assert words in result.stderr.splitlines()[-1]
 
 
 def test_a_box_under_mpiexec_runs_once(launch, write, read):
