@@ -22,7 +22,10 @@ if TYPE_CHECKING:
     from mpi4py.MPI import Comm
 
 # The files in fortran/ that every kernel is made of, in the order in which they use each other.
-BEFORE_MODEL = tuple(f"bgc_{name}.f90" for name in ("kinds", "blocks", "fields", "sums", "sinking"))
+BEFORE_MODEL = tuple(
+    f"bgc_{name}.f90"
+    for name in ("kinds", "exp", "blocks", "chunks", "prefetch", "fields", "sums", "sinking")
+)
 AFTER_MODEL = tuple(
     f"bgc_{name}.f90"
     for name in ("patankar", "schemes", "substeps", "slabs", "light", "biology", "columns", "cells")
@@ -40,7 +43,7 @@ class CompiledKernel:
             return write_model(network)
 
         model = Generated("bgc_model.f90", _fingerprint(network), write)
-        files = [*BEFORE_MODEL, model, *AFTER_MODEL, *_FOR_PYTHON]
+        files = [*with_prefetch(BEFORE_MODEL), model, *AFTER_MODEL, *_FOR_PYTHON]
         self._kernel = load_extension("kernel", files, comm, openmp=threads > 1).kernel
         self._threads = threads
         self._parameters = np.array([*network.values.values(), 0.0])  # f2py passes no empty array
@@ -104,6 +107,14 @@ class CompiledKernel:
             self._parameters, settings, levels, steps, keep_positive, supply, table(fields), sums[0].T
         )
         return sums, done
+
+
+def with_prefetch(files: Sequence[str]) -> list[str]:
+    """The files, with a real prefetch for the one that does nothing: f2py has a C compiler at hand."""
+    return [
+        "python/prefetch.c",
+        *(f"python/{name}" if name == "bgc_prefetch.f90" else name for name in files),
+    ]
 
 
 def block_width(columns: Columns, whole: bool) -> int:

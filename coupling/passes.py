@@ -8,13 +8,16 @@ import numpy as np
 from bgc_component.arrays import Array
 from bgc_component.build import load_extension
 from bgc_component.columns import Columns, Field, table
-from bgc_component.compiled import block_width
+from bgc_component.compiled import block_width, with_prefetch
 from bgc_component.sums import WORDS, exact_sums, integrate
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Comm
 
-_FILES = [f"bgc_{name}.f90" for name in ("kinds", "blocks", "fields", "sums", "mass", "increments")]
+_FILES = [
+    f"bgc_{name}.f90"
+    for name in ("kinds", "blocks", "chunks", "prefetch", "fields", "sums", "mass", "increments")
+]
 
 
 class Water(NamedTuple):
@@ -83,7 +86,7 @@ class CompiledPasses:
     """The same passes, in place."""
 
     def __init__(self, comm: "Comm | None") -> None:
-        self._fortran = load_extension("mass", [*_FILES, "python/mass.f90"], comm).mass
+        self._fortran = load_extension("mass", [*with_prefetch(_FILES), "python/mass.f90"], comm).mass
 
     def weigh(self, water: Water, tracers: Sequence[Field]) -> Array:
         sums = np.zeros((water.regions, 2 * len(tracers) + 1, WORDS), dtype=np.int64)

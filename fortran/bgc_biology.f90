@@ -1,23 +1,19 @@
 !> All that happens to a slab in one part of a coupled step: sinking, light and reactions.
 module bgc_biology
+  use bgc_chunks, only: add_to_columns, chunk_t
   use bgc_kinds, only: dp, width
-  use bgc_light, only: illuminate
-  use bgc_model, only: constants_t, evaluate_speeds, has_boundaries, is_external, n_external, n_flows, n_inputs, &
-                       n_tracers, n_variables, settling_pool, sinks
+  use bgc_light, only: illuminate, look_ahead
+  use bgc_model, only: constants_t, evaluate_speeds, has_boundaries, is_external, n_external, n_flows, &
+                       n_inputs, n_tracers, n_variables, settling_pool, sinks
+  use bgc_prefetch, only: prefetch
   use bgc_sinking, only: sink
-  use bgc_slabs, only: pad, slab_t
+  use bgc_slabs, only: cell_values_t, column_values_t, n_rows, row_external, row_lost, slab_t
   use bgc_substeps, only: integrate, method_t
-  use bgc_sums, only: add_levels
   implicit none
   private
-  public :: advance_slab, needs_whole_columns
+  public :: advance_slab, needs_whole_columns, n_rows
 
   integer, parameter, public :: no_sinking = 0, sinking_first = 1, sinking_last = 2
-
-  !> Rows of a step's sums: each variable before and after, each tracer's loss through an open floor, and
-  !> the extent of each external flow.
-  integer, parameter, public :: row_before = 0, row_after = n_variables, row_lost = 2*n_variables
-  integer, parameter, public :: row_external = row_lost + n_tracers, n_rows = row_external + n_external
 
   type, public :: step_t
     real(dp) :: dt = 0  !< [s]
@@ -41,93 +37,101 @@ contains
     needs_whole_columns = has_boundaries .or. (step%sinking /= no_sinking .and. any(sinks))
   end function needs_whole_columns
 
-  pure subroutine advance_slab(k, step, slab, integrals, stuck)
+  subroutine advance_slab(k, step, slab, stuck)
     type(constants_t), intent(in) :: k
     type(step_t), intent(in) :: step
     type(slab_t), intent(inout) :: slab
-    real(dp), intent(inout), contiguous :: integrals(:, :)  !< (column, row) [tracer units m]
-    integer, intent(out) :: stuck  !< a cell that reached the limit of sub-steps, or 0
+    integer, intent(out) :: stuck  !< a cell of the slab that reached the limit of sub-steps, or 0
+    integer :: n, lane
 
     stuck = 0
-    if (step%sinking == sinking_first .and. any(sinks)) call sink_tracers(k, step, slab, integrals)
-    if (step%reacts) then
-      if (step%needs_light) then
-        call illuminate(k, step%light_at_centre, merge(step%dt/2, 0.0_dp, step%light_at_midstep), step%imex, slab)
-      end if
-      call react(k, step, slab, integrals, stuck)
-    end if
-    if (step%sinking == sinking_last .and. any(sinks)) call sink_tracers(k, step, slab, integrals)
+    if (step%sinking == sinking_first .and. any(sinks)) call sink_tracers(k, step, slab)
+    do n = 1, merge(slab%held, 0, step%reacts)
+      call prefetch(size(slab%upcoming, 1), slab%upcoming(:, n))
+      if (slab%chunks(n)%empty) cycle
+      if (n_variables > n_tracers) call exchange_pools(n, .true., slab)
+      call react(k, step, slab%chunks(n), slab%cells(n), slab%columns, lane)
+      if (n_variables > n_tracers) call exchange_pools(n, .false., slab)
+      if (lane > 0 .and. stuck == 0) stuck = (n - 1)*width + lane
+    end do
+    if (step%sinking == sinking_last .and. any(sinks)) call sink_tracers(k, step, slab)
   end subroutine advance_slab
 
-  pure subroutine sink_tracers(k, step, slab, integrals)
+  pure subroutine sink_tracers(k, step, slab)
     type(constants_t), intent(in) :: k
     type(step_t), intent(in) :: step
     type(slab_t), intent(inout) :: slab
-    real(dp), intent(inout), contiguous :: integrals(:, :)  !< (column, row) [tracer units m]
-    real(dp) :: c(width, n_variables), inputs(width, n_inputs), speeds(width, n_tracers), settled(slab%columns)
-    integer :: first, last, j, n, pool
+    real(dp) :: speeds(width, n_tracers), settled(slab%layers%columns)
+    integer :: j, n, pool
 
-    c = 0
-    do first = 1, slab%padded, width
-      last = first + width - 1
-      c(:, :n_tracers) = slab%c(first:last, :)
-      inputs = slab%inputs(first:last, :)
-      call evaluate_speeds(k, inputs, c, speeds)
+    do n = 1, slab%held
+      call evaluate_speeds(k, slab%cells(n)%inputs, slab%cells(n)%c, speeds)
       do j = 1, n_tracers
-        if (sinks(j)) slab%work(first:last, j) = speeds(:, j)
+        if (sinks(j)) slab%speeds(:width, n, j) = speeds(:, j)
       end do
     end do
-    n = slab%columns
     do j = 1, n_tracers
       if (.not. sinks(j)) cycle
       pool = settling_pool(j)
-      call sink(slab%layers, slab%thickness, slab%work(:, j), step%dt, step%open_floor .or. pool > 0, &
-                slab%c(:, j), settled)
+      do n = 1, slab%held
+        slab%tracer(:width, n) = slab%cells(n)%c(:, j)
+      end do
+      call sink(slab%layers, slab%thickness, slab%speeds(:, :, j), step%dt, step%open_floor .or. pool > 0, &
+                slab%tracer, settled)
+      do n = 1, slab%held
+        slab%cells(n)%c(:, j) = slab%tracer(:width, n)
+      end do
+      n = slab%layers%columns
       if (pool > 0) then
-        slab%pools(:n, pool) = slab%pools(:n, pool) + k%settling(j)*settled
+        slab%columns%pools(:n, pool) = slab%columns%pools(:n, pool) + k%settling(j)*settled
       else
-        integrals(:n, row_lost + j) = integrals(:n, row_lost + j) + settled
+        slab%columns%integrals(:n, row_lost + j) = slab%columns%integrals(:n, row_lost + j) + settled
       end if
     end do
-    call pad(slab%cells, slab%padded, slab%c)
   end subroutine sink_tracers
 
-  pure subroutine react(k, step, slab, integrals, stuck)
+  pure subroutine react(k, step, chunk, cells, columns, stuck)
     type(constants_t), intent(in) :: k
     type(step_t), intent(in) :: step
-    type(slab_t), intent(inout) :: slab
-    real(dp), intent(inout), contiguous :: integrals(:, :)  !< (column, row) [tracer units m]
-    integer, intent(inout) :: stuck
-    real(dp) :: c(width, n_variables), inputs(width, n_inputs), span(width), extent(width, n_flows)
-    integer :: first, last, lane, p, row
+    type(chunk_t), intent(in) :: chunk
+    type(cell_values_t), intent(inout) :: cells
+    type(column_values_t), intent(inout) :: columns
+    integer, intent(out) :: stuck  !< a lane that reached the limit of sub-steps, or 0
+    real(dp) :: span(width), extent(width, n_flows)
+    integer :: p, row
 
-    do first = 1, slab%padded, width
-      last = first + width - 1
-      span = merge(step%dt, 0.0_dp, slab%thickness(first:last) > 0)
-      if (count(span > 0) == 0 .and. n_external == 0) cycle
-      c(:, :n_tracers) = slab%c(first:last, :)
-      inputs = slab%inputs(first:last, :)
-      if (n_variables > n_tracers) call exchange_pools(first, .true., slab, c)
-      if (step%imex) then
-        call integrate_with_source(k, step, inputs, span, slab%origin(first:last, :), c, extent, lane)
-      else
-        call integrate(k, step%method, inputs, span, c, extent, lane)
-      end if
-      if (lane > 0 .and. stuck == 0) stuck = first + lane - 1
-      if (n_variables > n_tracers) call exchange_pools(first, .false., slab, c)
-      slab%c(first:last, :) = c(:, :n_tracers)
-      row = 0
-      do p = 1, n_flows
-        if (.not. is_external(p)) cycle
-        row = row + 1
-        slab%work(first:last, row) = extent(:, p)
-      end do
-    end do
-    do row = row_external + 1, size(integrals, 2)
-      call add_levels(slab%columns, slab%bottom - slab%top + 1, slab%work(:, row - row_external), slab%thickness, &
-                      integrals(:, row))
+    span = merge(step%dt, 0.0_dp, cells%thickness > 0)
+    if (step%imex) then
+      cells%origin(:, n_tracers + 1:) = cells%c(:, n_tracers + 1:)
+      if (step%needs_light) call shine(k, step, chunk, cells%origin, cells%thickness, columns, cells%inputs)
+      call integrate_with_source(k, step, cells%inputs, span, cells%origin, cells%c, extent, stuck)
+    else
+      if (step%needs_light) call shine(k, step, chunk, cells%c, cells%thickness, columns, cells%inputs)
+      call integrate(k, step%method, cells%inputs, span, cells%c, extent, stuck)
+    end if
+    row = row_external
+    do p = 1, n_flows
+      if (.not. is_external(p)) cycle
+      row = row + 1
+      call add_to_columns(chunk, 1, extent(:, p), cells%thickness, columns%integrals(:, row))
     end do
   end subroutine react
+
+  pure subroutine shine(k, step, chunk, c, thickness, columns, inputs)
+    type(constants_t), intent(in) :: k
+    type(step_t), intent(in) :: step
+    type(chunk_t), intent(in) :: chunk
+    real(dp), intent(in) :: c(width, n_variables)  !< [tracer units]
+    real(dp), intent(in) :: thickness(width)  !< [m]
+    type(column_values_t), intent(inout) :: columns
+    real(dp), intent(inout) :: inputs(width, n_inputs)  !< gets PAR [declared units]
+    real(dp) :: later(width, n_variables)
+
+    call illuminate(k, step%light_at_centre, chunk, c, thickness, columns%beam(:, :, 1), inputs)
+    if (.not. step%light_at_midstep) return
+    call look_ahead(k, inputs, step%dt/2, c, later)
+    call illuminate(k, step%light_at_centre, chunk, later, thickness, columns%beam(:, :, 2), inputs)
+  end subroutine shine
 
   !> IMEX: react from the origin, while the transport's increment arrives evenly. Where that would overdraw
   !> a tracer, because transport takes what the plankton has taken too, react after the transport instead.
@@ -136,7 +140,7 @@ contains
     type(step_t), intent(in) :: step
     real(dp), intent(in) :: inputs(width, n_inputs)  !< [declared units]
     real(dp), intent(in) :: span(width)  !< [s]
-    real(dp), intent(in) :: origin(:, :)  !< (cell, tracer), before transport [tracer units]
+    real(dp), intent(in) :: origin(width, n_variables)  !< before transport [tracer units]
     real(dp), intent(inout) :: c(width, n_variables)  !< after transport, then after the step [tracer units]
     real(dp), intent(out) :: extent(width, n_flows)  !< [tracer units]
     integer, intent(out) :: stuck
@@ -144,9 +148,8 @@ contains
     logical :: good(width)
     integer :: j, stuck_again
 
-    joint = c
-    joint(:, :n_tracers) = origin
-    source = (c - joint)/step%dt
+    joint = origin
+    source = (c - origin)/step%dt
     call integrate(k, step%method, inputs, span, joint, joint_extent, stuck, source)
     good = span > 0
     do j = 1, n_variables
@@ -166,23 +169,23 @@ contains
   end subroutine integrate_with_source
 
   !> Spread the pools over the bottom cells of a chunk, so that they react like tracers, or take them back.
-  pure subroutine exchange_pools(first, spread_out, slab, c)
-    integer, intent(in) :: first  !< the chunk's first cell
+  pure subroutine exchange_pools(n, spread_out, slab)
+    integer, intent(in) :: n  !< the chunk's number
     logical, intent(in) :: spread_out
     type(slab_t), intent(inout) :: slab
-    real(dp), intent(inout) :: c(width, n_variables)  !< [tracer units]
-    integer :: lane, cell, column
+    integer :: lane, column
 
-    if (spread_out) c(:, n_tracers + 1:) = 0
+    column = slab%chunks(n)%column
     do lane = 1, width
-      cell = first + lane - 1
-      column = mod(cell - 1, slab%columns) + 1
-      if (slab%layers%bottom(column) /= cell) cycle
-      if (spread_out) then
-        c(lane, n_tracers + 1:) = slab%pools(column, n_tracers + 1:)/slab%thickness(cell)
-      else
-        slab%pools(column, n_tracers + 1:) = c(lane, n_tracers + 1:)*slab%thickness(cell)
+      if (slab%layers%bottom(column) == (n - 1)*width + lane) then
+        if (spread_out) then
+          slab%cells(n)%c(lane, n_tracers + 1:) = slab%columns%pools(column, n_tracers + 1:)/slab%cells(n)%thickness(lane)
+        else
+          slab%columns%pools(column, n_tracers + 1:) = slab%cells(n)%c(lane, n_tracers + 1:)*slab%cells(n)%thickness(lane)
+        end if
       end if
+      column = merge(1, column + 1, column == slab%layers%columns)
     end do
+    if (.not. spread_out) slab%cells(n)%c(:, n_tracers + 1:) = 0
   end subroutine exchange_pools
 end module bgc_biology

@@ -1,9 +1,9 @@
 !> Which cells to work on: a rank's wet columns, in blocks.
 module bgc_blocks
-  use bgc_kinds, only: int8, int32, int64
+  use bgc_kinds, only: int8, int32, int64, width
   implicit none
   private
-  public :: select_block, find_runs
+  public :: select_block, arrange, count_chunks
 
   integer, parameter, public :: max_axes = 5  !< horizontal axes of a host's array, tiles included
   integer, parameter, public :: max_columns = 256  !< in one block
@@ -17,18 +17,21 @@ module bgc_blocks
     integer(int32), pointer, contiguous :: blocks(:, :) => null()
   end type columns_t
 
-  !> Columns of one region that are worked on together.
+  !> Columns of one region that are worked on together. Its cells are numbered along rows, then down.
   type, public :: block_t
     integer :: first = 1  !< number of the first column
     integer :: columns = 0
+    integer :: row = 0  !< the columns, padded to whole chunks unless they are few
     integer :: depth = 1  !< the deepest wet level
     integer :: full = 1  !< levels down to this one have no dry cell
+    integer :: chunks = 0
     integer :: region = 1
     integer :: axes = 1
-    integer :: runs = 0  !< stretches of neighbours along the first axis
-    integer :: run_start(max_columns + 1) = 0  !< first column of each run, then one past the last column
     integer(int64) :: position(max_columns, max_axes) = 0
-    integer(int64), allocatable :: wet(:, :)  !< (column, level), set below `full`; as wide as a real, to vectorise
+    !> Each column's run, a stretch of neighbours along the first axis; 0 in the padding.
+    integer(int64) :: run(max_columns) = 0
+    integer :: run_start(max_columns) = 0  !< each run's first column
+    integer(int8), allocatable :: wet(:, :)  !< (column, level), set below `full`
     integer :: wet_level = 1  !< a level at which the first column is wet
   end type block_t
 
@@ -50,33 +53,48 @@ contains
     n = block%columns
     last = block%first + n - 1
     block%position(:n, :block%axes) = columns%position(block%first:last, :)
-    call find_runs(block)
+    call arrange(block)
 
     block%wet_level = 1
     if (block%full == block%depth) return
-    if (.not. allocated(block%wet)) allocate (block%wet(max_columns, size(columns%wet, 2)))
+    if (.not. allocated(block%wet)) allocate (block%wet(max_columns, size(columns%wet, 2)), source=0_int8)
     block%wet(:n, block%full + 1:block%depth) = columns%wet(block%first:last, block%full + 1:block%depth)
     block%wet_level = maxloc(columns%wet(block%first, :), 1)
   end subroutine select_block
 
-  !> Find where the block's columns stop being neighbours along the first axis.
-  pure subroutine find_runs(block)
+  !> Find the rows, chunks and runs of a block whose columns, depth and positions are set.
+  pure subroutine arrange(block)
     type(block_t), intent(inout) :: block
     integer(int64) :: jump(max_columns)
-    integer :: i, axis, n
+    integer :: i, axis, n, runs
 
     n = block%columns
+    block%row = row_length(n)
+    block%chunks = count_chunks(n, block%depth)
+    jump(1) = 1
     jump(2:n) = abs(block%position(2:n, 1) - block%position(:n - 1, 1) - 1)
     do axis = 2, block%axes
       jump(2:n) = jump(2:n) + abs(block%position(2:n, axis) - block%position(:n - 1, axis))
     end do
-    block%runs = 1
-    block%run_start(1) = 1
-    do i = 2, n
-      if (jump(i) == 0) cycle
-      block%runs = block%runs + 1
-      block%run_start(block%runs) = i
+    runs = 0
+    do i = 1, n
+      block%run_start(runs + 1) = i
+      runs = runs + merge(0, 1, jump(i) == 0)
+      block%run(i) = runs
     end do
-    block%run_start(block%runs + 1) = n + 1
-  end subroutine find_runs
+    block%run(n + 1:block%row) = 0
+  end subroutine arrange
+
+  elemental integer function count_chunks(columns, depth)
+    integer, intent(in) :: columns, depth
+
+    count_chunks = (row_length(columns)*depth + width - 1)/width
+  end function count_chunks
+
+  !> A chunk lies within one level, which is fastest, unless most of it would then be padding.
+  elemental integer function row_length(columns)
+    integer, intent(in) :: columns
+
+    row_length = merge(columns, (columns + width - 1)/width*width, columns <= width/4)
+  end function row_length
 end module bgc_blocks

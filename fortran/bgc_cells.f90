@@ -2,12 +2,13 @@
 module bgc_cells
   use, intrinsic :: ieee_arithmetic, only: ieee_get_underflow_mode, ieee_set_underflow_mode, &
                                            ieee_support_underflow_control
-  use bgc_blocks, only: block_t, find_runs, max_axes, max_columns
+  use bgc_blocks, only: arrange, block_t, max_axes, max_columns
+  use bgc_chunks, only: select_chunk
   use bgc_fields, only: field_t, is_set, look_at, scatter, view_t
   use bgc_kinds, only: dp, int64, width
   use bgc_model, only: constants_t, evaluate_diagnostics, evaluate_jacobian, evaluate_rates, evaluate_speeds, &
                        n_diagnostics, n_flows, n_inputs, n_tracers, n_variables
-  use bgc_slabs, only: find_geometry, load_cells, load_inputs, new_slab, set_levels, slab_t, start_columns
+  use bgc_slabs, only: find_geometry, load_inputs, load_tracers, new_slab, slab_t, start_columns
   use bgc_substeps, only: integrate, method_t
   implicit none
   private
@@ -37,92 +38,86 @@ contains
     type(field_t), intent(in) :: results(:)  !< are written, unless absent; for `advance`, the tracers
     logical, intent(out) :: failed  !< `advance` reached the limit of sub-steps or overflowed, and stopped
     integer(int64), intent(out) :: position(max_axes)  !< of the cell that failed, from 0
-    type(view_t), allocatable :: views(:)
+    type(view_t), allocatable :: tracers(:), inputs(:), targets(:)
     type(block_t), allocatable :: block
-    type(slab_t) :: slab
-    type(view_t) :: absent
+    type(slab_t), target :: slab
+    real(dp) :: values(width, n_results)
     logical :: gradual
-    integer :: j, stuck
+    integer :: n, j, stuck
 
     if (ieee_support_underflow_control(1.0_dp)) then
       call ieee_get_underflow_mode(gradual)
       call ieee_set_underflow_mode(.false.)
     end if
-    allocate (block, views(n_tracers + n_inputs))
-    call new_slab(max_columns, size(results), slab)
-    slab%thickness = 1
+    allocate (block, tracers(n_tracers), inputs(n_inputs), targets(size(results)))
+    call new_slab(1, slab)
+    slab%cells(1)%thickness = 1
     position = 0
     stuck = 0
     do while (position(cells%axes) < cells%extent(cells%axes) .and. stuck == 0)
       call next_cells(cells, position, block)
       if (block%columns == 0) exit
-      do j = 1, n_tracers
-        call look_at(cells%tracers(j), block, views(j))
-      end do
-      do j = 1, n_inputs
-        call look_at(cells%inputs(j), block, views(n_tracers + j))
-      end do
-      call start_columns(block%columns, slab)
-      call set_levels(1, 1, slab)
-      call load_cells(views(:n_tracers), absent, block, slab)
-      call load_inputs(views(n_tracers + 1:), block, slab)
-      call find_geometry(views(n_tracers + 1:), slab)
-      call visit_slab(k, task, method, dt, size(results), slab, stuck)
-      if (stuck > 0) position = block%position(stuck, :)
-      do j = 1, size(results)
-        if (results(j)%bytes == 0 .or. stuck > 0) cycle
-        call look_at(results(j), block, views(1))
-        call scatter(views(1), block, 1, 1, slab%work(:, j))
+      call look_at(cells%tracers, block, tracers)
+      call look_at(cells%inputs, block, inputs)
+      call look_at(results, block, targets)
+      call start_columns(block, slab)
+      do n = 1, block%chunks
+        call select_chunk(block, n, slab%chunks(1))
+        call load_tracers(tracers, block, slab%chunks(1), slab%cells(1)%c)
+        call load_inputs(inputs, block, slab%chunks(1), slab%cells(1)%inputs)
+        call find_geometry(inputs, slab)
+        call visit_chunk(k, task, method, dt, size(results), slab%chunks(1)%run, slab%cells(1)%inputs, &
+                         slab%cells(1)%c, values, stuck)
+        if (stuck > 0) then
+          position = block%position((n - 1)*width + stuck, :)
+          exit
+        end if
+        do j = 1, size(results)
+          if (results(j)%bytes /= 0) call scatter(targets(j), block, slab%chunks(1), values(:, j))
+        end do
       end do
     end do
     failed = stuck > 0
     if (ieee_support_underflow_control(1.0_dp)) call ieee_set_underflow_mode(gradual)
   end subroutine visit_cells
 
-  !> Leave the task's results in slab%work.
-  pure subroutine visit_slab(k, task, method, dt, count, slab, stuck)
+  pure subroutine visit_chunk(k, task, method, dt, count, run, inputs, c, values, stuck)
     type(constants_t), intent(in) :: k
     integer, intent(in) :: task
     type(method_t), intent(in) :: method
     real(dp), intent(in) :: dt  !< [s]
     integer, intent(in) :: count  !< of the results
-    type(slab_t), intent(inout) :: slab
-    integer, intent(out) :: stuck  !< the cell that failed, or 0
-    real(dp) :: c(width, n_variables), inputs(width, n_inputs), values(width, n_results), extent(width, n_flows)
-    real(dp) :: poison(width), overflow(width)
-    integer :: first, last, j
+    integer(int64), intent(in) :: run(width)  !< 0 in the padding
+    real(dp), intent(in) :: inputs(width, n_inputs)  !< [declared units]
+    real(dp), intent(inout) :: c(width, n_variables)  !< [tracer units]
+    real(dp), intent(out) :: values(width, n_results)  !< the task's results [various]
+    integer, intent(out) :: stuck  !< the lane that failed, or 0
+    real(dp) :: extent(width, n_flows), poison(width), span(width), overflow(width)
+    integer :: j
 
     stuck = 0
-    do first = 1, slab%padded, width
-      last = first + width - 1
-      c = 0
-      c(:, :n_tracers) = slab%c(first:last, :)
-      inputs = slab%inputs(first:last, :)
-      poison = nan_unless_finite(c) + nan_unless_finite(inputs)
-      select case (task)
-      case (rates)
-        call evaluate_rates(k, inputs, c, values)
-      case (jacobian)
-        call evaluate_jacobian(k, inputs, c, values)
-      case (speeds)
-        call evaluate_speeds(k, inputs, c, values)
-      case (diagnostics)
-        call evaluate_diagnostics(k, inputs, c, values)
-      case default
-        call integrate(k, method, inputs, merge(dt, 0.0_dp, poison < 1), c, extent, stuck)
-        overflow = merge(nan_unless_finite(c), 0.0_dp, poison < 1)
-        if (stuck == 0 .and. .not. all(overflow < 1)) stuck = maxloc(merge(0, 1, overflow < 1), 1)
-        if (stuck > 0) then
-          stuck = stuck + first - 1
-          return
-        end if
-        values(:, :n_tracers) = c(:, :n_tracers)
-      end select
-      do j = 1, count
-        slab%work(first:last, j) = values(:, j) + poison
-      end do
+    poison = nan_unless_finite(c) + nan_unless_finite(inputs)
+    select case (task)
+    case (rates)
+      call evaluate_rates(k, inputs, c, values)
+    case (jacobian)
+      call evaluate_jacobian(k, inputs, c, values)
+    case (speeds)
+      call evaluate_speeds(k, inputs, c, values)
+    case (diagnostics)
+      call evaluate_diagnostics(k, inputs, c, values)
+    case default
+      span = merge(dt, 0.0_dp, poison < 1 .and. run /= 0)
+      call integrate(k, method, inputs, span, c, extent, stuck)
+      overflow = merge(nan_unless_finite(c), 0.0_dp, poison < 1 .and. run /= 0)
+      if (stuck == 0 .and. .not. all(overflow < 1)) stuck = maxloc(merge(0, 1, overflow < 1), 1)
+      values(:, :n_tracers) = c(:, :n_tracers)
+      c(:, n_tracers + 1:) = 0
+    end select
+    do j = 1, count
+      values(:, j) = values(:, j) + poison
     end do
-  end subroutine visit_slab
+  end subroutine visit_chunk
 
   !> 0 for a cell whose values are all finite, else NaN.
   pure function nan_unless_finite(values) result(poison)
@@ -168,6 +163,6 @@ contains
     end do
     block%columns = n
     block%axes = cells%axes
-    if (n > 0) call find_runs(block)
+    if (n > 0) call arrange(block)
   end subroutine next_cells
 end module bgc_cells

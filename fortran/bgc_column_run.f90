@@ -2,16 +2,17 @@
 module bgc_column_run
   use, intrinsic :: ieee_arithmetic, only: ieee_get_underflow_mode, ieee_set_underflow_mode, &
                                            ieee_support_underflow_control
-  use bgc_biology, only: advance_slab, n_rows, row_after, row_before, row_lost, step_t
-  use bgc_blocks, only: block_t, find_runs
-  use bgc_columns, only: arrays_t, invalid_inputs
-  use bgc_fields, only: field_t, gather, look_at, scatter, surface, view_t
-  use bgc_kinds, only: dp, int64
+  use bgc_biology, only: advance_slab, step_t
+  use bgc_blocks, only: arrange, block_t
+  use bgc_chunks, only: add_to_columns, select_chunk
+  use bgc_columns, only: arrays_t
+  use bgc_fields, only: field_t, gather, gather_surface, look_at, scatter, scatter_surface, view_t
+  use bgc_kinds, only: dp, int64, width
   use bgc_mixing, only: mix
-  use bgc_model, only: constants_t, n_external, n_inputs, n_tracers, n_variables
-  use bgc_sinking, only: measure_layers
-  use bgc_slabs, only: find_geometry, load_cells, load_inputs, new_slab, pad, set_levels, slab_t, start_columns
-  use bgc_sums, only: add_exactly, add_levels, sum_words
+  use bgc_model, only: constants_t, n_inputs, n_tracers, n_variables
+  use bgc_slabs, only: find_geometry, is_sound, load_inputs, load_tracers, measure_slab, n_rows, new_slab, &
+                       row_after, row_before, row_lost, slab_t, start_columns
+  use bgc_sums, only: add_exactly, sum_words
   implicit none
   private
   public :: run_column
@@ -38,12 +39,12 @@ contains
     integer(int64), intent(out) :: sums(sum_words, n_rows)  !< [tracer units m3]
     integer, intent(out) :: done  !< steps
     type(block_t) :: block
-    type(slab_t) :: slab
+    type(slab_t), target :: slab
     type(view_t) :: views(n_variables), inputs(n_inputs), view
-    real(dp) :: integrals(1, n_rows), area(1)
-    real(dp) :: kept(run%levels, n_tracers), kept_pools(n_variables)
+    real(dp), allocatable :: kept(:, :, :)
+    real(dp) :: kept_pools(n_variables), area(1)
     logical :: gradual, good
-    integer :: j
+    integer :: j, n
 
     if (ieee_support_underflow_control(1.0_dp)) then
       call ieee_get_underflow_mode(gradual)
@@ -52,37 +53,42 @@ contains
     block%columns = 1
     block%depth = run%levels
     block%full = run%levels
-    call find_runs(block)
-    call new_slab(run%levels, n_external, slab)
-    call start_columns(1, slab)
-    call set_levels(1, run%levels, slab)
-    slab%pools(1, :) = 0
-    do j = 1, n_variables
-      call look_at(run%arrays%variables(j), block, views(j))
-      if (j > n_tracers) call gather(views(j), block, surface, surface, slab%pools(:, j))
-    end do
+    call arrange(block)
+    call new_slab(block%chunks, slab)
+    call look_at(run%arrays%variables, block, views)
     call look_at(run%arrays%thickness, block, view)
-    call load_cells(views(:n_tracers), view, block, slab)
-    call measure_layers(1, run%levels, slab%thickness, slab%layers)
+    do n = 1, slab%held
+      call select_chunk(block, n, slab%chunks(n))
+      call load_tracers(views, block, slab%chunks(n), slab%cells(n)%c)
+      call gather(view, block, slab%chunks(n), slab%cells(n)%thickness, dry=0.0_dp)
+    end do
+    do j = 1, n_variables
+      if (j > n_tracers) call gather_surface(views(j), block, slab%columns%pools(:, j))
+    end do
+    call measure_slab(block, slab)
     call look_at(run%arrays%area, block, view)
-    call gather(view, block, surface, surface, area)
+    call gather_surface(view, block, area)
+    call weigh(row_before, slab)
     sums = 0
-    integrals = 0
-    call weigh(slab, integrals(:, row_before + 1:row_before + n_variables))
 
+    allocate (kept(width, n_variables, slab%held))
     do done = 0, run%steps - 1
-      kept = slab%c(:run%levels, :)
-      kept_pools = slab%pools(1, :)
+      do n = 1, slab%held
+        kept(:, :, n) = slab%cells(n)%c
+      end do
+      kept_pools = slab%columns%pools(1, :)
       block%position(1, 1) = done
-      call take_step(k, run, block, inputs, view, slab, integrals, good)
+      call take_step(k, run, block, inputs, view, slab, good)
       if (.not. good) then
-        slab%c(:run%levels, :) = kept
-        slab%pools(1, :) = kept_pools
+        do n = 1, slab%held
+          slab%cells(n)%c = kept(:, :, n)
+        end do
+        slab%columns%pools(1, :) = kept_pools
         exit
       end if
       do j = row_lost + 1, n_rows  ! step by step, so that the books do not depend on how a run is cut into calls
-        if (.not. abs(integrals(1, j)) <= 0) call add_exactly(1, integrals(:, j), area, sums(:, j))
-        integrals(1, j) = 0
+        if (.not. abs(slab%columns%integrals(1, j)) <= 0) call add_exactly(1, slab%columns%integrals(:, j), area, sums(:, j))
+        slab%columns%integrals(1, j) = 0
       end do
       do j = 1, n_variables
         if (run%trajectory(j)%bytes == 0) exit
@@ -94,64 +100,89 @@ contains
     do j = 1, n_variables
       call store(views(j), j, block, slab)
     end do
-    call weigh(slab, integrals(:, row_after + 1:row_after + n_variables))
+    call weigh(row_after, slab)
     do j = 1, row_lost
-      call add_exactly(1, integrals(:, j), area, sums(:, j))
+      call add_exactly(1, slab%columns%integrals(:, j), area, sums(:, j))
     end do
     if (ieee_support_underflow_control(1.0_dp)) call ieee_set_underflow_mode(gradual)
   end subroutine run_column
 
-  subroutine take_step(k, run, block, inputs, view, slab, integrals, good)
+  subroutine take_step(k, run, block, inputs, view, slab, good)
     type(constants_t), intent(in) :: k
     type(column_run_t), intent(in) :: run
     type(block_t), intent(in) :: block
     type(view_t), intent(inout) :: inputs(n_inputs), view
     type(slab_t), intent(inout) :: slab
-    real(dp), intent(inout) :: integrals(1, n_rows)  !< [tracer units m]
     logical, intent(out) :: good
-    real(dp) :: diffusivity(run%levels), lowest
-    integer :: j, n, stuck
+    real(dp) :: diffusivity(width, slab%held)
+    integer :: n, stuck
 
-    n = run%levels
     good = .false.
-    do j = 1, n_inputs
-      call look_at(run%arrays%inputs(j), block, inputs(j))
+    call look_at(run%arrays%inputs, block, inputs)
+    call look_at(run%diffusivity, block, view)
+    do n = 1, slab%held
+      call load_inputs(inputs, block, slab%chunks(n), slab%cells(n)%inputs)
+      if (run%diffusivity%bytes /= 0) call gather(view, block, slab%chunks(n), diffusivity(:, n))
     end do
-    call load_inputs(inputs, block, slab)
-    if (invalid_inputs(inputs, slab)) return
-    call start_columns(1, slab)
+    if (.not. all_sound(slab)) return
+    call start_columns(block, slab)
     call find_geometry(inputs, slab)
     if (run%before%dt > 0) then
-      call advance_slab(k, run%before, slab, integrals, stuck)
+      call advance_slab(k, run%before, slab, stuck)
       if (stuck > 0) return
     end if
 
-    if (run%after%imex) slab%origin(:slab%padded, :) = slab%c(:slab%padded, :)
-    if (run%diffusivity%bytes /= 0) then
-      call look_at(run%diffusivity, block, view)
-      call gather(view, block, 1, n, diffusivity)
-      call mix(slab%thickness(:n), diffusivity, run%dt, slab%c(:n, :))
-    end if
-    do j = 1, n_tracers
-      slab%c(:n, j) = slab%c(:n, j) + run%dt*run%supply(j)
-    end do
-    call pad(slab%cells, slab%padded, slab%c)
-    lowest = merge(0.0_dp, -huge(1.0_dp), run%keep_positive)
-    if (count(.not. slab%c(:n, :) >= lowest) > 0) return
+    call transport(run, diffusivity, slab, good)
+    if (.not. good) return
 
-    call start_columns(1, slab)
-    call advance_slab(k, run%after, slab, integrals, stuck)
-    good = stuck == 0 .and. count(.not. abs(slab%c(:n, :)) <= huge(1.0_dp)) == 0
+    call start_columns(block, slab)
+    call advance_slab(k, run%after, slab, stuck)
+    good = stuck == 0 .and. all_sound(slab)
   end subroutine take_step
 
-  pure subroutine weigh(slab, integrals)
-    type(slab_t), intent(in) :: slab
-    real(dp), intent(out) :: integrals(1, n_variables)  !< [tracer units m]
-    integer :: j
+  pure subroutine transport(run, diffusivity, slab, good)
+    type(column_run_t), intent(in) :: run
+    real(dp), intent(in) :: diffusivity(run%levels)  !< [m2 s-1]
+    type(slab_t), intent(inout) :: slab
+    logical, intent(out) :: good  !< no value is NaN, or negative if that matters
+    real(dp) :: c(width*slab%held, n_tracers)
+    integer :: n, j
 
-    integrals(1, :) = slab%pools(1, :)
+    do n = 1, slab%held
+      if (run%after%imex) slab%cells(n)%origin = slab%cells(n)%c
+      c((n - 1)*width + 1:n*width, :) = slab%cells(n)%c(:, :n_tracers)
+    end do
+    if (run%diffusivity%bytes /= 0) call mix(run%levels, slab%thickness, diffusivity, run%dt, c)
     do j = 1, n_tracers
-      call add_levels(1, slab%bottom, slab%c(:, j), slab%thickness, integrals(:, j))
+      c(:, j) = c(:, j) + run%dt*run%supply(j)
+      c(run%levels + 1:, j) = c(1, j)
+    end do
+    good = count(.not. c >= merge(0.0_dp, -huge(1.0_dp), run%keep_positive)) == 0
+    do n = 1, slab%held
+      slab%cells(n)%c(:, :n_tracers) = c((n - 1)*width + 1:n*width, :)
+    end do
+  end subroutine transport
+
+  pure logical function all_sound(slab)
+    type(slab_t), intent(in) :: slab
+    integer :: n
+
+    all_sound = .true.
+    do n = 1, slab%held
+      all_sound = all_sound .and. is_sound(slab%cells(n))
+    end do
+  end function all_sound
+
+  !> Fill the rows of each variable's mass, which follow `row`.
+  pure subroutine weigh(row, slab)
+    integer, intent(in) :: row
+    type(slab_t), intent(inout) :: slab
+    integer :: n
+
+    slab%columns%integrals(1, row + 1:row + n_variables) = slab%columns%pools(1, :)
+    do n = 1, slab%held
+      call add_to_columns(slab%chunks(n), n_tracers, slab%cells(n)%c, slab%cells(n)%thickness, &
+                          slab%columns%integrals(:, row + 1:row + n_tracers))
     end do
   end subroutine weigh
 
@@ -160,11 +191,14 @@ contains
     integer, intent(in) :: variable
     type(block_t), intent(in) :: block
     type(slab_t), intent(in) :: slab
+    integer :: n
 
-    if (variable <= n_tracers) then
-      call scatter(view, block, 1, slab%bottom, slab%c(:, variable))
-    else
-      call scatter(view, block, surface, surface, slab%pools(:, variable))
+    if (variable > n_tracers) then
+      call scatter_surface(view, block, slab%columns%pools(:, variable))
+      return
     end if
+    do n = 1, slab%held
+      call scatter(view, block, slab%chunks(n), slab%cells(n)%c(:, variable))
+    end do
   end subroutine store
 end module bgc_column_run

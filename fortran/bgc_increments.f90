@@ -1,8 +1,9 @@
 !> For biology that runs beside the transport: copy wet columns out, and add the biology's increments back.
 module bgc_increments
-  use bgc_blocks, only: block_t, columns_t, max_columns, select_block
+  use bgc_blocks, only: block_t, columns_t, select_block
+  use bgc_chunks, only: chunk_t, select_chunk
   use bgc_fields, only: field_t, gather, look_at, scatter, view_t
-  use bgc_kinds, only: dp
+  use bgc_kinds, only: dp, width
   implicit none
   private
   public :: pack_field, add_increments
@@ -15,17 +16,25 @@ contains
     type(field_t), intent(in) :: field
     real(dp), intent(out), contiguous :: values(:, :)  !< (column, level) [the field's units]
     type(block_t) :: block
+    type(chunk_t) :: chunk
     type(view_t) :: view
-    integer :: number, level, last
+    real(dp) :: lanes(width)
+    integer :: number, n, lane, column, level, count
 
     do number = 1, size(columns%blocks, 2)
       call select_block(columns, number, block)
       call look_at(field, block, view)
-      last = block%first + block%columns - 1
-      do level = 1, block%depth
-        call gather(view, block, level, level, values(block%first:last, level), dry=0.0_dp)
+      do n = 1, block%chunks
+        call select_chunk(block, n, chunk)
+        call gather(view, block, chunk, lanes, dry=0.0_dp)
+        lane = 1
+        do while (lane <= chunk%cells)
+          call next_stretch(block, chunk, lane, column, level, count)
+          values(column:column + count - 1, level) = lanes(lane:lane + count - 1)
+          lane = lane + merge(count, width, block%row < width)
+        end do
       end do
-      values(block%first:last, block%depth + 1:) = 0
+      values(block%first:block%first + block%columns - 1, block%depth + 1:) = 0
     end do
   end subroutine pack_field
 
@@ -36,40 +45,81 @@ contains
     type(field_t), intent(in) :: tracers(:)  !< [tracer units]
     type(field_t), intent(in) :: thickness  !< [m]
     real(dp), intent(in), contiguous :: increments(:, :, :)  !< (column, level, tracer) [tracer units m]
-    real(dp), intent(out) :: at_floor(:)  !< the share that each column's bottom cell took [1]
+    real(dp), intent(out), contiguous :: at_floor(:)  !< the share that each column's bottom cell took [1]
     type(block_t) :: block
+    type(chunk_t) :: chunk
     type(view_t) :: views(size(tracers)), layers
-    real(dp) :: c(max_columns, size(tracers)), change(max_columns, size(tracers))
-    real(dp), dimension(max_columns) :: dz, inverse, share
-    integer :: number, level, j, n, first, last
+    real(dp) :: c(width, size(tracers)), change(width, size(tracers)), dz(width), share(width)
+    integer :: number, n, j, lane, column, level, count
 
     at_floor = 0
+    change = 0
     do number = 1, size(columns%blocks, 2)
       call select_block(columns, number, block)
       call look_at(thickness, block, layers)
-      do j = 1, size(tracers)
-        call look_at(tracers(j), block, views(j))
-      end do
-      n = block%columns
-      first = block%first
-      last = first + n - 1
-      do level = 1, block%depth
-        call gather(layers, block, level, level, dz, dry=0.0_dp)
-        share(:n) = merge(1.0_dp, 0.0_dp, dz(:n) > 0)
-        inverse(:n) = share(:n)/max(dz(:n), tiny(1.0_dp))
+      call look_at(tracers, block, views)
+      do n = 1, block%chunks
+        call select_chunk(block, n, chunk)
+        if (chunk%empty) cycle
+        call gather(layers, block, chunk, dz, dry=0.0_dp)
         do j = 1, size(tracers)
-          call gather(views(j), block, level, level, c(:, j))
-          change(:n, j) = increments(first:last, level, j)*inverse(:n)
-          if (count(change(:n, j) < -max(c(:n, j), 0.0_dp)) == 0) cycle
-          where (change(:n, j) < 0) share(:n) = min(share(:n), max(c(:n, j), 0.0_dp)/(-change(:n, j)))
+          call gather(views(j), block, chunk, c(:, j))
         end do
+        lane = 1
+        do while (lane <= chunk%cells)
+          call next_stretch(block, chunk, lane, column, level, count)
+          change(lane:lane + count - 1, :) = increments(column:column + count - 1, level, :)
+          lane = lane + merge(count, width, block%row < width)
+        end do
+        call afford(size(tracers), dz, change, c, share)
         do j = 1, size(tracers)
-          change(:n, j) = c(:n, j) + share(:n)*change(:n, j)
-          c(:n, j) = merge(0.0_dp, change(:n, j), change(:n, j) < 0 .and. c(:n, j) >= 0)  ! round-off
-          call scatter(views(j), block, level, level, c(:, j))
+          call scatter(views(j), block, chunk, c(:, j))
         end do
-        at_floor(first:last) = merge(share(:n), at_floor(first:last), dz(:n) > 0)
+        lane = 1
+        do while (lane <= chunk%cells)
+          call next_stretch(block, chunk, lane, column, level, count)
+          where (dz(lane:lane + count - 1) > 0) at_floor(column:column + count - 1) = share(lane:lane + count - 1)
+          lane = lane + merge(count, width, block%row < width)
+        end do
       end do
     end do
   end subroutine add_increments
+
+  pure subroutine afford(tracers, thickness, change, c, share)
+    integer, intent(in) :: tracers
+    real(dp), intent(in) :: thickness(width)  !< [m]
+    real(dp), intent(inout) :: change(width, tracers)  !< is used up [tracer units m]
+    real(dp), intent(inout) :: c(width, tracers)  !< [tracer units]
+    real(dp), intent(out) :: share(width)  !< of the change that was added [1]
+    real(dp) :: inverse(width), new(width)
+    integer :: j
+
+    share = merge(1.0_dp, 0.0_dp, thickness > 0)
+    inverse = share/max(thickness, tiny(1.0_dp))
+    do j = 1, tracers
+      change(:, j) = change(:, j)*inverse
+      if (count(change(:, j) < -max(c(:, j), 0.0_dp)) == 0) cycle
+      where (change(:, j) < 0) share = min(share, max(c(:, j), 0.0_dp)/(-change(:, j)))
+    end do
+    do j = 1, tracers
+      new = c(:, j) + share*change(:, j)
+      c(:, j) = merge(0.0_dp, new, new < 0 .and. c(:, j) >= 0)  ! round-off
+    end do
+  end subroutine afford
+
+  !> The cells from a lane on that lie in one level.
+  pure subroutine next_stretch(block, chunk, lane, column, level, count)
+    type(block_t), intent(in) :: block
+    type(chunk_t), intent(in) :: chunk
+    integer, intent(in) :: lane
+    integer, intent(out) :: column  !< of the first, among the rank's wet columns
+    integer, intent(out) :: level, count
+    integer :: before
+
+    before = chunk%column + lane - 2
+    level = chunk%level + before/block%row
+    before = mod(before, block%row)
+    column = block%first + before
+    count = min(block%columns - before, chunk%cells - lane + 1)
+  end subroutine next_stretch
 end module bgc_increments

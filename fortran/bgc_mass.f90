@@ -1,12 +1,23 @@
 !> The mass fixer's two passes over a rank's cells: weigh the tracers, and correct them.
 module bgc_mass
   use bgc_blocks, only: block_t, columns_t, max_columns, select_block
-  use bgc_fields, only: field_t, gather, look_at, round_as_stored, scatter, surface, view_t
-  use bgc_kinds, only: dp, int64
-  use bgc_sums, only: add_exactly, add_levels, sum_words
+  use bgc_chunks, only: add_to_columns, chunk_t, room_for_columns, select_chunk
+  use bgc_fields, only: field_t, gather, gather_surface, look_at, round_as_stored, scatter, upcoming, view_t
+  use bgc_kinds, only: dp, int64, width
+  use bgc_prefetch, only: prefetch
+  use bgc_sums, only: add_exactly, sum_words
   implicit none
   private
   public :: weigh_tracers, correct_tracers
+
+  !> What a pass needs of one block.
+  type :: pass_t
+    type(block_t) :: block
+    type(view_t), allocatable :: tracers(:)
+    type(view_t) :: thickness
+    real(dp) :: area(max_columns) = 0  !< [m2]
+    real(dp), allocatable :: integrals(:, :, :)  !< (column, one of two sums, tracer) [tracer units m]
+  end type pass_t
 
 contains
 
@@ -18,42 +29,38 @@ contains
     type(field_t), intent(in) :: area  !< [m2]
     integer(int64), intent(out) :: mass(:, :, :), negative(:, :, :)  !< (word, tracer, region) [tracer units m3]
     integer(int64), intent(out) :: volume(:, :)  !< (word, region); a negative thickness counts as invalid [m3]
-    type(block_t) :: block
-    type(view_t) :: view
-    real(dp), allocatable :: c(:), dz(:)
-    real(dp) :: areas(max_columns), integral(max_columns)
-    integer :: number, j, n, cells
+    type(pass_t), allocatable :: pass
+    type(chunk_t) :: chunk
+    real(dp) :: c(width, 2), dz(width), ones(width), height(room_for_columns), lowest(width)
+    integer :: number, n, j
 
     mass = 0
     negative = 0
     volume = 0
-    allocate (c(max_columns*size(columns%wet, 2)), dz(max_columns*size(columns%wet, 2)))
+    ones = 1
+    allocate (pass)
     do number = 1, size(columns%blocks, 2)
-      call load_geometry(columns, number, thickness, area, block, view, dz, areas)
-      n = block%columns
-      cells = n*block%depth
-      volume(sum_words, block%region) = volume(sum_words, block%region) + count(dz(:cells) < 0)
-      c(:cells) = 1
-      call add_mass(volume(:, block%region))
-      do j = 1, size(tracers)
-        call look_at(tracers(j), block, view)
-        call gather(view, block, 1, block%depth, c)
-        call add_mass(mass(:, j, block%region))
-        if (count(c(:cells) < 0) == 0) cycle
-        c(:cells) = min(c(:cells), 0.0_dp)
-        call add_mass(negative(:, j, block%region))
+      call enter_block(columns, number, tracers, thickness, area, pass)
+      height(:pass%block%row) = 0
+      lowest = 0
+      do n = 1, pass%block%chunks
+        call select_chunk(pass%block, n, chunk)
+        if (chunk%empty) cycle
+        call load(pass%thickness, pass%block, chunk, dz, dry=0.0_dp)
+        call add_to_columns(chunk, 1, ones, dz, height)
+        lowest = merge(dz, lowest, dz < lowest)
+        do j = 1, size(tracers)
+          call load(pass%tracers(j), pass%block, chunk, c(:, 1))
+          c(:, 2) = min(c(:, 1), 0.0_dp)
+          call add_to_columns(chunk, 2, c, dz, pass%integrals(:, :, j))
+        end do
       end do
+      associate (region => pass%block%region)
+        volume(sum_words, region) = volume(sum_words, region) + count(lowest < 0)
+        call add_exactly(pass%block%columns, height, pass%area, volume(:, region))
+        call leave_block(pass, mass(:, :, region), negative(:, :, region))
+      end associate
     end do
-
-  contains
-
-    subroutine add_mass(total)
-      integer(int64), intent(inout) :: total(sum_words)
-
-      integral(:n) = 0
-      call add_levels(n, block%depth, c, dz, integral)
-      call add_exactly(n, integral, areas, total)
-    end subroutine add_mass
   end subroutine weigh_tracers
 
   !> Replace each concentration by max(c, 0)*factor + offset, where `chosen`, and weigh what was really stored.
@@ -67,60 +74,74 @@ contains
     real(dp), intent(in) :: offset(:, :)  !< (tracer, region) [tracer units]
     !> (word, tracer, region), where chosen: the mass afterwards, and the sum of the changes' sizes [tracer units m3]
     integer(int64), intent(out) :: mass(:, :, :), moved(:, :, :)
-    type(block_t) :: block
-    type(view_t) :: view
-    real(dp), allocatable :: old(:), new(:), dz(:)
-    real(dp) :: areas(max_columns), integral(max_columns)
-    integer :: number, j, n, cells
+    type(pass_t), allocatable :: pass
+    type(chunk_t) :: chunk
+    real(dp) :: old(width), new(width, 2), dz(width)
+    integer :: number, region, n, j
 
     mass = 0
     moved = 0
-    allocate (old(max_columns*size(columns%wet, 2)))
-    allocate (new, dz, mold=old)
+    allocate (pass)
     do number = 1, size(columns%blocks, 2)
-      if (.not. any(chosen(:, columns%blocks(5, number)))) cycle
-      call load_geometry(columns, number, thickness, area, block, view, dz, areas)
-      n = block%columns
-      cells = n*block%depth
-      do j = 1, size(tracers)
-        if (.not. chosen(j, block%region)) cycle
-        call look_at(tracers(j), block, view)
-        call gather(view, block, 1, block%depth, old)
-        new(:cells) = max(old(:cells), 0.0_dp)*factor(j, block%region) + offset(j, block%region)
-        call round_as_stored(view, cells, new)
-        call scatter(view, block, 1, block%depth, new)
-        call add_mass(new, mass(:, j, block%region))
-        old(:cells) = abs(new(:cells) - old(:cells))
-        call add_mass(old, moved(:, j, block%region))
+      region = columns%blocks(5, number)
+      if (.not. any(chosen(:, region))) cycle
+      call enter_block(columns, number, tracers, thickness, area, pass)
+      do n = 1, pass%block%chunks
+        call select_chunk(pass%block, n, chunk)
+        if (chunk%empty) cycle
+        call load(pass%thickness, pass%block, chunk, dz, dry=0.0_dp)
+        do j = 1, size(tracers)
+          if (.not. chosen(j, region)) cycle
+          call load(pass%tracers(j), pass%block, chunk, old)
+          new(:, 1) = max(old, 0.0_dp)*factor(j, region) + offset(j, region)
+          call round_as_stored(pass%tracers(j), width, new(:, 1))
+          call scatter(pass%tracers(j), pass%block, chunk, new(:, 1))
+          new(:, 2) = abs(new(:, 1) - old)
+          call add_to_columns(chunk, 2, new, dz, pass%integrals(:, :, j))
+        end do
       end do
+      call leave_block(pass, mass(:, :, region), moved(:, :, region))
     end do
-
-  contains
-
-    subroutine add_mass(c, total)
-      real(dp), intent(in) :: c(cells)  !< [tracer units]
-      integer(int64), intent(inout) :: total(sum_words)
-
-      integral(:n) = 0
-      call add_levels(n, block%depth, c, dz, integral)
-      call add_exactly(n, integral, areas, total)
-    end subroutine add_mass
   end subroutine correct_tracers
 
-  subroutine load_geometry(columns, number, thickness, area, block, view, dz, areas)
+  subroutine load(view, block, chunk, values, dry)
+    type(view_t), intent(in) :: view
+    type(block_t), intent(in) :: block
+    type(chunk_t), intent(in) :: chunk
+    real(dp), intent(out) :: values(width)  !< [the field's units]
+    real(dp), intent(in), optional :: dry  !< [the field's units]
+
+    call prefetch(1, [upcoming(view, block, chunk)])
+    call gather(view, block, chunk, values, dry)
+  end subroutine load
+
+  subroutine enter_block(columns, number, tracers, thickness, area, pass)
     type(columns_t), intent(in) :: columns
     integer, intent(in) :: number  !< of the block
+    type(field_t), intent(in) :: tracers(:)  !< [tracer units]
     type(field_t), intent(in) :: thickness  !< [m]
     type(field_t), intent(in) :: area  !< [m2]
-    type(block_t), intent(inout) :: block
-    type(view_t), intent(inout) :: view
-    real(dp), intent(out), contiguous :: dz(:)  !< the block's thicknesses, 0 where dry [m]
-    real(dp), intent(out) :: areas(max_columns)  !< the block's areas [m2]
+    type(pass_t), intent(inout) :: pass
 
-    call select_block(columns, number, block)
-    call look_at(thickness, block, view)
-    call gather(view, block, 1, block%depth, dz, dry=0.0_dp)
-    call look_at(area, block, view)
-    call gather(view, block, surface, surface, areas)
-  end subroutine load_geometry
+    if (.not. allocated(pass%tracers)) then
+      allocate (pass%tracers(size(tracers)), pass%integrals(room_for_columns, 2, size(tracers)))
+    end if
+    call select_block(columns, number, pass%block)
+    call look_at(area, pass%block, pass%thickness)
+    call gather_surface(pass%thickness, pass%block, pass%area)
+    call look_at(thickness, pass%block, pass%thickness)
+    call look_at(tracers, pass%block, pass%tracers)
+    pass%integrals(:pass%block%row, :, :) = 0
+  end subroutine enter_block
+
+  pure subroutine leave_block(pass, first, second)
+    type(pass_t), intent(in) :: pass
+    integer(int64), intent(inout) :: first(:, :), second(:, :)  !< (word, tracer): gain the two sums [tracer units m3]
+    integer :: j
+
+    do j = 1, size(pass%tracers)
+      call add_exactly(pass%block%columns, pass%integrals(:, 1, j), pass%area, first(:, j))
+      call add_exactly(pass%block%columns, pass%integrals(:, 2, j), pass%area, second(:, j))
+    end do
+  end subroutine leave_block
 end module bgc_mass

@@ -8,17 +8,17 @@ module bgc_mixing
 contains
 
   !> One backward Euler step. It is solved by weighted means, so strong mixing costs neither accuracy nor sign.
-  pure subroutine mix(thickness, diffusivity, dt, c)
-    real(dp), intent(in) :: thickness(:)  !< positive [m]
-    real(dp), intent(in) :: diffusivity(:)  !< at the top face of each layer; the first is not used [m2 s-1]
+  pure subroutine mix(levels, thickness, diffusivity, dt, c)
+    integer, intent(in) :: levels
+    real(dp), intent(in) :: thickness(levels)  !< positive [m]
+    real(dp), intent(in) :: diffusivity(levels)  !< at the top face of each layer; the first is not used [m2 s-1]
     real(dp), intent(in) :: dt  !< [s]
     real(dp), intent(inout) :: c(:, :)  !< (level, tracer) [tracer units]
-    real(dp) :: pull(size(thickness)), capacity(size(thickness))
-    real(dp) :: mean(size(c, 2), size(thickness)), exchange, handed
-    integer :: level, levels
+    real(dp) :: pull(levels), capacity(levels)
+    real(dp) :: mean(size(c, 2), levels), exchange, handed
+    integer :: level
 
     ! Going down, the layers so far act as one of the given capacity [m] and mean concentration.
-    levels = size(thickness)
     capacity(1) = thickness(1)
     mean(:, 1) = c(1, :)
     do level = 2, levels

@@ -1,142 +1,191 @@
-!> The working copy of some levels of a block, small enough to stay in the cache while all is done to it.
-!> Its cells are numbered across the columns, then down, and are handed to the model in chunks.
+!> The working copy of a block, which stays in the cache while all is done to it. It holds one chunk at a time,
+!> so that waiting for memory overlaps with arithmetic, or all chunks where whole columns are needed.
 module bgc_slabs
-  use bgc_blocks, only: block_t, max_columns
+  use, intrinsic :: iso_c_binding, only: c_double, c_f_pointer, c_intptr_t, c_loc
+  use bgc_blocks, only: block_t
+  use bgc_chunks, only: chunk_t, room_for_columns
   use bgc_fields, only: gather, view_t
-  use bgc_kinds, only: dp, width
-  use bgc_model, only: has_boundaries, input_role, n_bands, n_inputs, n_tracers, n_variables
-  use bgc_sinking, only: layers_t
+  use bgc_kinds, only: dp, int64, width
+  use bgc_model, only: input_role, n_bands, n_external, n_inputs, n_tracers, n_variables
+  use bgc_sinking, only: layers_t, measure_layers
   implicit none
   private
-  public :: new_slab, start_columns, set_levels, load_cells, load_inputs, find_geometry, pad
+  public :: new_slab, start_columns, load_tracers, load_inputs, is_sound, measure_slab, find_geometry
 
   integer, parameter, public :: par = 1, surface_par = 2  !< the first two inputs of every model
   integer, parameter :: depth = 1, per_top = 2, per_bottom = 3, own_thickness = 4  !< values of input_role
 
+  !> Rows of a step's sums: each variable before and after, each tracer's loss through an open floor, and
+  !> the extent of each external flow.
+  integer, parameter, public :: row_before = 0, row_after = n_variables, row_lost = 2*n_variables
+  integer, parameter, public :: row_external = row_lost + n_tracers, n_rows = row_external + n_external
+
+  !> The values of one chunk.
+  type, bind(c), public :: cell_values_t
+    real(c_double) :: c(width, n_variables)  !< [tracer units]
+    real(c_double) :: inputs(width, n_inputs)  !< [declared units]
+    real(c_double) :: thickness(width)  !< 0 unless wet [m]
+    real(c_double) :: origin(width, n_variables)  !< c before the transport, or before the step [tracer units]
+  end type cell_values_t
+
+  !> What is carried down a block's columns.
+  type, bind(c), public :: column_values_t
+    real(c_double) :: integrals(room_for_columns, n_rows)  !< [tracer units m]
+    real(c_double) :: pools(room_for_columns, n_variables)  !< only those past the tracers are used [pool units]
+    !> The share of each band that gets this deep, under the present plankton and under that of mid-step [1]
+    real(c_double) :: beam(room_for_columns, n_bands, 2)
+    real(c_double) :: depth(room_for_columns)  !< reached so far [m]
+  end type column_values_t
+
+  !> A slab must be a target. Its values lie in `memory` and start on a cache line, which `allocate` cannot promise.
   type, public :: slab_t
-    integer :: columns = 0
-    integer :: top = 1, bottom = 0  !< levels
-    integer :: cells = 0
-    integer :: padded = 0  !< cells, rounded up to whole chunks
-    real(dp), allocatable :: c(:, :)  !< (cell, tracer) [tracer units]
-    real(dp), allocatable :: origin(:, :)  !< (cell, tracer): c before transport, under IMEX [tracer units]
-    real(dp), allocatable :: inputs(:, :)  !< (cell, input) [declared units]
-    real(dp), allocatable :: thickness(:)  !< 0 in dry cells and in the padding [m]
-    real(dp), allocatable :: work(:, :)  !< (cell, :): light's shares, sinking speeds or extents
-    real(dp), allocatable :: pools(:, :)  !< (column, variable); only those past the tracers are used [pool units]
-    real(dp), allocatable :: beam(:, :, :)  !< (column, band, pass): share of the light that reaches the slab [1]
-    real(dp) :: depth(max_columns) = 0  !< of the slab's top [m]
+    integer :: held = 0  !< chunks
+    type(chunk_t), allocatable :: chunks(:)
+    type(cell_values_t), pointer :: cells(:) => null()
+    type(column_values_t), pointer :: columns => null()
+    real(dp), allocatable :: memory(:)
+    integer(int64), allocatable :: upcoming(:, :)  !< (field, chunk): addresses to prefetch while it reacts
+    ! Whole columns, one quantity at a time:
     type(layers_t) :: layers
+    real(dp), allocatable :: thickness(:, :)  !< (lane, chunk) [m]
+    real(dp), allocatable :: tracer(:, :)  !< (lane, chunk) [tracer units]
+    real(dp), allocatable :: speeds(:, :, :)  !< (lane, chunk, tracer) [m s-1]
   end type slab_t
 
 contains
 
-  !> Make room for a number of cells.
-  pure subroutine new_slab(cells, work_arrays, slab)
-    integer, intent(in) :: cells, work_arrays
-    type(slab_t), intent(out) :: slab
-    integer :: n
+  !> Make room for a number of chunks.
+  subroutine new_slab(chunks, slab)
+    integer, intent(in) :: chunks
+    type(slab_t), intent(out), target :: slab
+    integer(c_intptr_t), parameter :: line = 8  ! reals in a cache line
+    integer, parameter :: of_columns = room_for_columns*(n_rows + n_variables + 2*n_bands + 1)
+    integer, parameter :: of_chunk = width*(2*n_variables + n_inputs + 1)
+    integer :: start, n
 
-    n = (cells/width + 1)*width + 8  ! no power of two, which would put all tracers into the same cache sets
-    allocate (slab%c(n, n_tracers), slab%origin(n, n_tracers), slab%inputs(n, n_inputs), slab%thickness(n))
-    allocate (slab%work(n, max(work_arrays, n_tracers, 2*n_bands)))
-    allocate (slab%pools(max_columns, n_variables), slab%beam(max_columns, n_bands, 2))
-    slab%inputs = 1  ! an input that this task does not need may be absent
+    allocate (slab%chunks(chunks), slab%thickness(width, chunks), slab%tracer(width, chunks))
+    allocate (slab%speeds(width, chunks, n_tracers))
+    allocate (slab%upcoming(n_tracers + n_inputs + 1, chunks), source=0_int64)
+    allocate (slab%memory(line + of_columns + of_chunk*chunks), source=0.0_dp)
+    start = 1 + int(modulo(-transfer(c_loc(slab%memory), line)/8, line))
+    call c_f_pointer(c_loc(slab%memory(start)), slab%columns)
+    call c_f_pointer(c_loc(slab%memory(start + of_columns)), slab%cells, [chunks])
+    do n = 1, chunks
+      slab%cells(n)%inputs = 1  ! an input that this task does not need may be absent
+    end do
+    slab%held = chunks
   end subroutine new_slab
 
-  !> Begin at the surface of a number of columns.
-  pure subroutine start_columns(columns, slab)
-    integer, intent(in) :: columns
-    type(slab_t), intent(inout) :: slab
-
-    slab%columns = columns
-    slab%beam(:columns, :, :) = 1
-    slab%depth(:columns) = 0
-  end subroutine start_columns
-
-  pure subroutine set_levels(top, bottom, slab)
-    integer, intent(in) :: top, bottom
-    type(slab_t), intent(inout) :: slab
-
-    slab%top = top
-    slab%bottom = bottom
-    slab%cells = slab%columns*(bottom - top + 1)
-    slab%padded = (slab%cells + width - 1)/width*width
-  end subroutine set_levels
-
-  !> Load the tracers and the thickness. Dry cells take a wet cell's tracers, on which the model is safe to run.
-  subroutine load_cells(tracers, thickness, block, slab)
-    type(view_t), intent(in) :: tracers(n_tracers), thickness
+  !> Begin at the surface of a block.
+  pure subroutine start_columns(block, slab)
     type(block_t), intent(in) :: block
     type(slab_t), intent(inout) :: slab
+
+    slab%columns%beam(:block%row, :, :) = 1
+    slab%columns%depth(:block%row) = 0
+  end subroutine start_columns
+
+  !> Dry cells take a wet cell's tracers, on which the model is safe to run.
+  subroutine load_tracers(tracers, block, chunk, c)
+    type(view_t), intent(in) :: tracers(n_tracers)
+    type(block_t), intent(in) :: block
+    type(chunk_t), intent(in) :: chunk
+    real(dp), intent(inout) :: c(width, n_variables)  !< [tracer units]
     integer :: j
 
     do j = 1, n_tracers
-      call gather(tracers(j), block, slab%top, slab%bottom, slab%c(:, j))
+      call gather(tracers(j), block, chunk, c(:, j))
     end do
-    call pad(slab%cells, slab%padded, slab%c)
-    if (thickness%field%bytes == 0) return
-    call gather(thickness, block, slab%top, slab%bottom, slab%thickness, dry=0.0_dp)
-    slab%thickness(slab%cells + 1:slab%padded) = 0
-  end subroutine load_cells
+  end subroutine load_tracers
 
   !> Load the inputs that the host gave. Light below zero, which interpolation can make, is darkness.
-  subroutine load_inputs(inputs, block, slab)
-    type(view_t), intent(in) :: inputs(n_inputs)
+  subroutine load_inputs(views, block, chunk, inputs)
+    type(view_t), intent(in) :: views(n_inputs)
     type(block_t), intent(in) :: block
-    type(slab_t), intent(inout) :: slab
-    integer :: j, n
+    type(chunk_t), intent(in) :: chunk
+    real(dp), intent(inout) :: inputs(width, n_inputs)  !< [declared units]
+    integer :: j
 
-    n = slab%cells
     do j = 1, n_inputs
-      if (inputs(j)%field%bytes == 0) cycle
-      call gather(inputs(j), block, slab%top, slab%bottom, slab%inputs(:, j))
-      if (j <= surface_par) slab%inputs(:n, j) = merge(0.0_dp, slab%inputs(:n, j), slab%inputs(:n, j) < 0)
+      if (views(j)%field%bytes == 0) cycle
+      call gather(views(j), block, chunk, inputs(:, j))
+      if (j > surface_par) cycle
+      inputs(:, j) = merge(0.0_dp, inputs(:, j), inputs(:, j) < 0 .and. inputs(:, j) >= -huge(1.0_dp))
     end do
-    call pad(slab%cells, slab%padded, slab%inputs)
   end subroutine load_inputs
 
-  !> Fill the inputs that say where a cell lies. With boundary fluxes, slab%layers must be measured.
-  pure subroutine find_geometry(inputs, slab)
-    type(view_t), intent(in) :: inputs(n_inputs)
+  !> Whether all of a chunk is finite, and no thickness is negative.
+  pure logical function is_sound(cells)
+    type(cell_values_t), intent(in) :: cells
+    real(dp) :: total(width)
+    integer(int64) :: unsound
+    integer :: j, lane
+
+    total = cells%thickness
+    do j = 1, n_tracers
+      total = total + cells%c(:, j)
+    end do
+    do j = 1, n_inputs
+      total = total + cells%inputs(:, j)
+    end do
+    unsound = 0
+    do lane = 1, width
+      unsound = ior(unsound, merge(0_int64, 1_int64, abs(total(lane)) <= huge(1.0_dp)))
+      unsound = ior(unsound, merge(1_int64, 0_int64, cells%thickness(lane) < 0))
+    end do
+    is_sound = unsound == 0
+  end function is_sound
+
+  !> Prepare a slab that holds all of a block for sinking, and for fluxes through the surface and the floor.
+  pure subroutine measure_slab(block, slab)
+    type(block_t), intent(in) :: block
     type(slab_t), intent(inout) :: slab
-    integer :: j, i, cell, first
+    integer :: n
+
+    do n = 1, slab%held
+      slab%thickness(:width, n) = slab%cells(n)%thickness
+    end do
+    call measure_layers(block%row, block%depth, slab%thickness, slab%layers)
+  end subroutine measure_slab
+
+  !> Fill the inputs that say where the cells of a slab lie. Those of boundary fluxes need it to be measured.
+  pure subroutine find_geometry(views, slab)
+    type(view_t), intent(in) :: views(n_inputs)
+    type(slab_t), intent(inout) :: slab
+    integer :: j, n, column, cell
 
     do j = 1, n_inputs
-      if (inputs(j)%field%bytes /= 0) cycle
-      select case (input_role(j))
-      case (depth)
-        do first = 0, slab%cells - 1, slab%columns
-          do i = 1, slab%columns
-            slab%inputs(first + i, j) = slab%depth(i) + slab%thickness(first + i)/2
-            slab%depth(i) = slab%depth(i) + slab%thickness(first + i)
-          end do
-        end do
-        slab%inputs(slab%cells + 1:slab%padded, j) = slab%inputs(1, j)
-      case (own_thickness)
-        slab%inputs(:slab%padded, j) = slab%thickness(:slab%padded)
-      case (per_top, per_bottom)
-        slab%inputs(:slab%padded, j) = 0
-        if (.not. (has_boundaries .and. allocated(slab%layers%top))) cycle
-        do i = 1, slab%columns
-          cell = merge(slab%layers%top(i), slab%layers%bottom(i), input_role(j) == per_top)
-          if (cell > 0) slab%inputs(cell, j) = slab%layers%inverse(cell)
-        end do
-      case default
-        cycle
-      end select
+      if (input_role(j) == 0 .or. views(j)%field%bytes /= 0) cycle
+      do n = 1, slab%held
+        select case (input_role(j))
+        case (depth)
+          call descend(slab%chunks(n), slab%cells(n)%thickness, slab%columns%depth, slab%cells(n)%inputs(:, j))
+        case (own_thickness)
+          slab%cells(n)%inputs(:, j) = slab%cells(n)%thickness
+        case default
+          slab%cells(n)%inputs(:, j) = 0
+        end select
+      end do
+      if (input_role(j) /= per_top .and. input_role(j) /= per_bottom) cycle
+      do column = 1, slab%layers%columns
+        cell = merge(slab%layers%top(column), slab%layers%bottom(column), input_role(j) == per_top)
+        if (cell > 0) slab%cells((cell - 1)/width + 1)%inputs(mod(cell - 1, width) + 1, j) = slab%layers%inverse(cell)
+      end do
     end do
   end subroutine find_geometry
 
-  !> Fill the last chunk with copies of the first cell.
-  pure subroutine pad(cells, padded, values)
-    integer, intent(in) :: cells, padded
-    real(dp), intent(inout), contiguous :: values(:, :)  !< (cell, :) [any]
-    integer :: j
+  pure subroutine descend(chunk, thickness, reached, centre)
+    type(chunk_t), intent(in) :: chunk
+    real(dp), intent(in) :: thickness(width)  !< [m]
+    real(dp), intent(inout) :: reached(room_for_columns)  !< the depth of the chunk's top, then of its bottom [m]
+    real(dp), intent(out) :: centre(width)  !< each cell's depth [m]
+    integer :: lane, column
 
-    if (padded == cells) return
-    do j = 1, size(values, 2)
-      values(cells + 1:padded, j) = values(1, j)
+    column = chunk%column
+    do lane = 1, width
+      centre(lane) = reached(column) + thickness(lane)/2
+      reached(column) = reached(column) + thickness(lane)
+      column = merge(1, column + 1, column == chunk%row)
     end do
-  end subroutine pad
+  end subroutine descend
 end module bgc_slabs

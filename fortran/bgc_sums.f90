@@ -6,7 +6,7 @@ module bgc_sums
   use bgc_kinds, only: dp, int64
   implicit none
   private
-  public :: add_levels, add_exactly, carry
+  public :: add_exactly, carry
 
   integer, parameter, public :: n_limbs = 8  !< the least significant first
   integer, parameter, public :: limb_bits = 40  !< leaves room for 2**23 additions between carries
@@ -17,19 +17,6 @@ module bgc_sums
   real(dp), parameter :: too_large = limb_unit(n_limbs)*2.0_dp**limb_bits
 
 contains
-
-  !> Add levels to the columns' vertical integrals.
-  pure subroutine add_levels(columns, levels, c, thickness, integral)
-    integer, intent(in) :: columns, levels
-    real(dp), intent(in) :: c(columns, levels)  !< [tracer units]
-    real(dp), intent(in) :: thickness(columns, levels)  !< [m]
-    real(dp), intent(inout) :: integral(columns)  !< [tracer units m]
-    integer :: level
-
-    do level = 1, levels
-      integral = integral + c(:, level)*thickness(:, level)
-    end do
-  end subroutine add_levels
 
   !> Add each column's amount to an exact sum.
   pure subroutine add_exactly(columns, integral, area, total)

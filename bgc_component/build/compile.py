@@ -49,6 +49,7 @@ def compile_extension(module: str, sources: Mapping[str, str], toolchain: Toolch
             if result.returncode:
                 raise BuildError(_failure(toolchain, result.stdout + result.stderr))
 
+        sources = _joined(sources)
         for name, text in sources.items():
             (folder / name).write_text(text, encoding="utf-8")
         (folder / ".f2py_f2cmap").write_text(repr(_KINDS))
@@ -60,13 +61,20 @@ def compile_extension(module: str, sources: Mapping[str, str], toolchain: Toolch
         build_file = _MESON_BUILD.format(
             module=module,
             sources=_meson_list([*sources, *wrappers, "fortranobject.c"]),
-            includes=_meson_list([f"-I{np.get_include()}", f"-I{f2py_include}"]),
+            includes=_meson_list(["-O1", f"-I{np.get_include()}", f"-I{f2py_include}"]),
             flags=_meson_list(toolchain.flags),
         )
         (folder / "meson.build").write_text(build_file, encoding="utf-8")
         run("mesonbuild.mesonmain", "setup", "build")
         run("ninja", "-C", "build")
         return (folder / "build" / (module + SUFFIX)).read_bytes()
+
+
+def _joined(sources: Mapping[str, str]) -> dict[str, str]:
+    """All Fortran that f2py need not see in one file, since compilers inline only within a file."""
+    inner = [name for name in list(sources)[:-1] if name.endswith(".f90")]
+    others = {name: text for name, text in sources.items() if name not in inner}
+    return {"modules.f90": "\n".join(sources[name] for name in inner), **others}
 
 
 def _meson_list(items: Iterable[str]) -> str:
