@@ -79,6 +79,8 @@ contains
     if (.not. estimate) return
     call flow_extents(k, f, h, solution, last)
     call apply_flows(k, (last - slope)/6, solution, rough)
+    ! Below zero the rates no longer change, so both solutions can overshoot alike. That is an error too.
+    rough = merge(max(rough, 0.0_dp), rough, c > 0)
   end subroutine runge_kutta
 
   !> Backward Euler. Iterates stay positive, so a cell whose root is negative does not converge.

@@ -31,7 +31,13 @@ def rk4(r: Reactions, inputs: Forcing, h: Array, c: Array, start: Array) -> Resu
     k4 = r.extents(r.apply(k3, start), inputs, h)
     extents = (k1 + 2 * k2 + 2 * k3 + k4) / 6
     solution = r.apply(extents, start)
-    return Result(solution, extents, lambda: r.apply((r.extents(solution, inputs, h) - k4) / 6, solution))
+
+    def rough() -> Array:
+        # Below zero the rates no longer change, so both solutions can overshoot alike. That is an error too.
+        third_order = r.apply((r.extents(solution, inputs, h) - k4) / 6, solution)
+        return np.where(c > 0, np.maximum(third_order, 0), third_order)
+
+    return Result(solution, extents, rough)
 
 
 def backward_euler(r: Reactions, inputs: Forcing, h: Array, c: Array, start: Array) -> Result:

@@ -91,9 +91,10 @@ def test_explicit_schemes_go_negative_on_the_stiff_bloom_but_do_not_blow_up(
     assert drift < 1e-13
 
 
+@pytest.mark.parametrize("scheme", ["rk4", *PATANKAR])
 @pytest.mark.parametrize("name", BLOOMS)
-def test_automatic_substeps_resolve_a_bloom_in_daily_steps(make, reference, name):
-    error, least, drift = bloom(make(name), reference, "mprk22", DAY, "auto")
+def test_automatic_substeps_resolve_a_bloom_in_daily_steps(make, reference, name, scheme):
+    error, least, drift = bloom(make(name), reference, scheme, DAY, "auto")
     assert error < 0.005
     assert least > 0
     assert drift < 1e-13
