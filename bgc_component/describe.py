@@ -148,7 +148,7 @@ def _diagnostics(model: Model, equations: _Equations) -> list[str]:
         }
         for entry in model.diagnostics.values()
     )
-    return [*table, "`par` and the rate of each process in the water are diagnostics too."]
+    return [*table, "`par` and the rate of each process are diagnostics too."]
 
 
 def _table(records: Iterable[Mapping[str, str]]) -> list[str]:

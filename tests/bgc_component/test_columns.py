@@ -187,6 +187,17 @@ def test_a_pool_gives_back_to_the_deepest_wet_cell(make, fill, run):
     assert_allclose(state["N"], [[0, 0], [0, released / 2], [released / 5, 0]], rtol=1e-8)
 
 
+def test_fluxes_at_the_surface_and_the_floor_are_diagnostics(make, fill, run):
+    component = make("lagoon")
+    state = fill(component, (3, 3), O2=[[0.1, 0.4, 9], [0.2, 0.05, 9], [0.15, 9, 9]])
+    grid = {"wet": np.array([[1, 1, 0], [1, 1, 0], [1, 0, 0]]), "area": np.ones(3)}
+    coupler = run(component, state, np.array([[4.0], [2.0], [5.0]]) * np.ones(3), 0, grid=grid)
+    found = coupler.get_diagnostics(state, ["aeration", "release"], temperature=20)
+    assert_allclose(found["aeration"] * DAY, [2 * 0.2, 2 * -0.1, 0], rtol=1e-13)
+    assert_allclose(found["release"] * DAY, [0.1 * 0.01 * 0.75, 0.1 * 0.01 * 0.5, 0], rtol=1e-13)
+    assert coupler.diagnostics["release"][0] == "mol m-2 s-1"
+
+
 def test_a_pool_collects_what_settles(make, fill, run):
     component, thickness = make("lagoon", decay=0.0), np.array([1.0, 2.0, 0.5])
     state = fill(component, (3,), D=2.0, O2=0.3)

@@ -142,6 +142,18 @@ def test_means_and_snapshots_of_a_decay_are_those_of_its_solution(bgc, read, hos
     np.testing.assert_allclose(rate * DAY, [1, *-np.diff(exact)], rtol=4e-5)
 
 
+@pytest.mark.parametrize("host", ["{type: box, depth: 4}", "{type: gyre, columns: 4, rows: 4, layers: 4}"])
+@pytest.mark.parametrize("kind", ["means", "diagnostics"])
+def test_a_flux_through_the_floor_has_one_value_a_column(bgc, write, read, host, kind):
+    burial = 'model.floor_flux("burial", k * mud, {mud: -1}, external=True)\n'
+    write("decay.py", Path("decay.py").read_text().replace("model.pool", "mud = model.pool") + burial)
+    bgc("run", "decay.yaml", f"host={host}", "time.duration=1d", "initial.mud=2", f"output.{kind}=[burial]")
+    output = read("decay.nc")
+    assert output["burial"].shape == output["mud"].shape
+    expected = 2 * (1 - np.exp(-0.5)) if kind == "means" else np.exp(-0.5)
+    np.testing.assert_allclose(output["burial"][1] * DAY, expected, rtol=4e-5)
+
+
 @pytest.mark.parametrize(("calendar", "february"), [("standard", 29), ("noleap", 28), ("360_day", 30)])
 def test_monthly_records_follow_the_calendar(bgc, read, calendar, february):
     bgc("run", "box.yaml", f"time.calendar={calendar}", "time.duration=3 years", "output.every=1 month")
