@@ -104,6 +104,10 @@ def _parser() -> argparse.ArgumentParser:
     export.add_argument("model", metavar="MODEL", help=_MODEL)
     export.add_argument("directory", metavar="DIR", type=Path, help="the folder to write into")
     export.add_argument("--target", metavar="fortran|fabm", required=True, help="the kind of host")
+    export.add_argument(
+        "--set", metavar="name=value", action="append", default=[], help="choose, or set a default (fortran)"
+    )
+    export.add_argument("--name", help="for a second model in one program (fortran)")
     export.add_argument("--overwrite", action="store_true", help="replace files that differ")
     return parser
 
@@ -191,11 +195,19 @@ def _build(arguments: argparse.Namespace, comm: "Intracomm | None") -> None:
 
 def _export(arguments: argparse.Namespace, comm: "Intracomm | None") -> None:
     """Write a model's sources for a compiled host."""
+    from bgc_component import InputError
     from bgc_component.export import export_model
 
     def write() -> list[Path]:
+        if bare := [setting for setting in arguments.set if "=" not in setting]:
+            raise InputError(f"--set {bare[0]}: write it as name=value.")
         return export_model(
-            arguments.model, arguments.directory, arguments.target, overwrite=arguments.overwrite
+            arguments.model,
+            arguments.directory,
+            arguments.target,
+            parameters=dict(map(str.strip, setting.split("=", 1)) for setting in arguments.set),
+            name=arguments.name,
+            overwrite=arguments.overwrite,
         )
 
     paths = on_writer(comm, write)

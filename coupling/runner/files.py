@@ -27,7 +27,7 @@ def writing(path: Path) -> Iterator[None]:
                 reason = "the disk is full"
         raise InputError(
             f"Cannot write {path}: {reason}. Check the free space and your quota there. Earlier records and "
-            "the last restart file are whole; continue from it with --restart."
+            "any earlier restart file are whole; --restart continues from that."
         ) from None
 
 

@@ -87,7 +87,10 @@ def _explain(finding: ErrorDetails, kind: type[BaseModel], place: Keys) -> str:
 
 def _annotation(kind: Any, place: Keys) -> Any:
     for key in place:
-        kind = kind.model_fields[key].annotation if hasattr(kind, "model_fields") else kind
+        if isinstance(key, int) and get_origin(kind) is list:
+            (kind,) = get_args(kind)
+        elif hasattr(kind, "model_fields"):
+            kind = kind.model_fields[key].annotation
     return kind
 
 

@@ -40,6 +40,16 @@ def test_what_init_copies_runs(bgc, read, name):
     assert total == pytest.approx([total[0]] * 3, rel=1e-13)
 
 
+def test_export_takes_settings_and_a_name(bgc):
+    export = ["export", "decay.py", "out", "--target", "fortran"]
+    assert "name=value" in bgc(*export, "--set", "k", status=2).stderr
+    assert "Did you mean 'k'" in bgc(*export, "K=1", status=2).stderr
+    bgc(*export, "k = 0.8125 d-1", "--name", "second")
+    sources = "".join(path.read_text() for path in Path("out").rglob("*.f90"))
+    assert "0.8125" in sources
+    assert re.search(r"module \w*second", sources)
+
+
 def test_init_replaces_nothing(bgc, write):
     write("mine/case.yaml", "precious")
     assert "would replace" in bgc("init", "npzd", "mine", status=2).stderr
