@@ -85,21 +85,19 @@ class Columns:
         )
         self.levels = self.shape[vertical]
 
-        self.mask = self.view(
-            "wet",
-            as_mask(True if wet is None else wet),
-            "surface" if np.shape(wet) == self.surface_shape else "cells",
-        )
+        mask = as_mask(True if wet is None else wet)
+        self.mask = self.view("wet", mask, "surface" if mask.shape == self.surface_shape else "cells")
         region = self.view("regions", np.asarray(0 if regions is None else regions), "surface")[0]
         index = np.nonzero(self.mask.any(axis=0))
         order = np.argsort(region[index], kind="stable") if regions is not None else slice(None)
         self.index = tuple(along[order].astype(np.int32) for along in index)
+        self._everywhere: tuple[slice | Array, ...] = (slice(None), *self.index)
         self.region = region[self.index].astype(np.int32)
         self.count = len(self.region)
         self._blocks: dict[int, Array] = {}
 
     def view(self, name: str, array: Array, kind: Kind) -> Array:
-        """The array as (level, ..., column), repeated where it is a constant, a profile or a surface field."""
+        """The array as (level, ..., column). A constant, a profile or a surface field is repeated."""
         if array.shape != self.shape:
             array = self._spread(name, array, kind)
         view = array[tuple(self._interior)].transpose(self._axes)
@@ -123,17 +121,18 @@ class Columns:
 
     def gather(self, field: Field) -> Array:
         """A copy (level, wet column) in double precision, with 0 in dry cells."""
-        return np.where(self.wet, field.view[(slice(None), *self.index)], np.float64(0))
+        return np.where(self.wet, field.view[self._everywhere], np.float64(0))
 
     def scatter(self, field: Field, values: Array) -> None:
         """Write (level, wet column) into the wet cells."""
         level, column = np.nonzero(self.wet)
-        field.view[(level, *(along[column] for along in self.index))] = values[level, column]
+        cells: list[Array] = [level, *(along[column] for along in self.index)]
+        field.view[tuple(cells)] = values[level, column]
 
     @cached_property
     def wet(self) -> Array:
         """(level, wet column)"""
-        return np.ascontiguousarray(self.mask[(slice(None), *self.index)])
+        return np.ascontiguousarray(self.mask[self._everywhere])
 
     def plan(self, width: int) -> tuple[Array, Array, Array]:
         """The arrays of a columns_t, whose blocks have up to `width` columns."""

@@ -43,7 +43,7 @@ class CompiledKernel:
             return write_model(network)
 
         model = Generated("bgc_model.f90", _fingerprint(network), write)
-        files = [*with_prefetch(BEFORE_MODEL), model, *AFTER_MODEL, *_FOR_PYTHON]
+        files: list[str | Generated] = [*with_prefetch(BEFORE_MODEL), model, *AFTER_MODEL, *_FOR_PYTHON]
         self._kernel = load_extension("kernel", files, comm, openmp=threads > 1).kernel
         self._threads = threads
         self._parameters = np.array([*network.values.values(), 0.0])  # f2py passes no empty array
@@ -185,4 +185,5 @@ def _generator() -> str:
         package / "network.py",
         package / "language/symbolic.py",
     ]
-    return sympy.__version__ + hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
+    digest = hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
+    return f"{sympy.__version__} {digest}"

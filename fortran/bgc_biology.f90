@@ -175,17 +175,19 @@ contains
     type(slab_t), intent(inout) :: slab
     integer :: lane, column
 
-    column = slab%chunks(n)%column
-    do lane = 1, width
-      if (slab%layers%bottom(column) == (n - 1)*width + lane) then
-        if (spread_out) then
-          slab%cells(n)%c(lane, n_tracers + 1:) = slab%columns%pools(column, n_tracers + 1:)/slab%cells(n)%thickness(lane)
-        else
-          slab%columns%pools(column, n_tracers + 1:) = slab%cells(n)%c(lane, n_tracers + 1:)*slab%cells(n)%thickness(lane)
+    associate (c => slab%cells(n)%c, thickness => slab%cells(n)%thickness, pools => slab%columns%pools)
+      column = slab%chunks(n)%column
+      do lane = 1, width
+        if (slab%layers%bottom(column) == (n - 1)*width + lane) then
+          if (spread_out) then
+            c(lane, n_tracers + 1:) = pools(column, n_tracers + 1:)/thickness(lane)
+          else
+            pools(column, n_tracers + 1:) = c(lane, n_tracers + 1:)*thickness(lane)
+          end if
         end if
-      end if
-      column = merge(1, column + 1, column == slab%layers%columns)
-    end do
-    if (.not. spread_out) slab%cells(n)%c(:, n_tracers + 1:) = 0
+        column = merge(1, column + 1, column == slab%layers%columns)
+      end do
+      if (.not. spread_out) c(:, n_tracers + 1:) = 0
+    end associate
   end subroutine exchange_pools
 end module bgc_biology

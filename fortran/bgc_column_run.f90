@@ -87,7 +87,8 @@ contains
         exit
       end if
       do j = row_lost + 1, n_rows  ! step by step, so that the books do not depend on how a run is cut into calls
-        if (.not. abs(slab%columns%integrals(1, j)) <= 0) call add_exactly(1, slab%columns%integrals(:, j), area, sums(:, j))
+        if (abs(slab%columns%integrals(1, j)) <= 0) cycle
+        call add_exactly(1, slab%columns%integrals(:, j), area, sums(:, j))
         slab%columns%integrals(1, j) = 0
       end do
       do j = 1, n_variables

@@ -117,7 +117,7 @@ def load_extension(
     entry = _on_every_rank(comm, lambda: _describe(name, files, openmp))
     builder = comm.allgather(entry.module).index(entry.module)
     code = _on_every_rank(comm, lambda: entry.read_or_build() if comm.rank == builder else b"")
-    alike = comm.Split(builder, comm.rank)  # type: ignore[attr-defined]
+    alike = comm.Split(builder, comm.rank)
     code = alike.bcast(code)
     alike.Free()
     _loaded[entry.module] = _on_every_rank(comm, lambda: _loaded.get(entry.module) or entry.load(code))

@@ -81,7 +81,7 @@ def _default_flags(version: str) -> list[str]:
     native = "-march=native" if x86 else "-mcpu=native"
     if "GNU Fortran" in version:
         wide = ["-mprefer-vector-width=512"] if x86 else []
-        # The exponential must be inlined to be vectorised, and a call to memcpy costs more than a chunk's copy.
+        # The exponential must be inlined to be vectorised, and calling memcpy costs more than a short copy.
         inline = ["-finline-limit=100", "-fno-semantic-interposition", "-fno-tree-loop-distribute-patterns"]
         return ["-O3", native, *wide, "-ffp-contract=off", "-fno-trapping-math", "-frecursive", *inline]
     if "flang" in version:

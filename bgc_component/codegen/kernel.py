@@ -3,7 +3,7 @@
 import math
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Sequence, Sized
 
 import sympy
 from sympy import Symbol
@@ -26,6 +26,7 @@ H = Argument("h", "width", "time step [s]")
 INPUTS = Argument("inputs", "width, n_inputs", "the host's fields [declared units]")
 EXTENT = Argument("extent", "width, n_flows", "rate times step [tracer units]")
 START = Argument("start", "width, n_variables", "concentrations before the flows act [tracer units]")
+SIGMA = Argument("sigma", "width, n_variables", "the weights' denominators [tracer units]")
 LEAD = Argument("lead", "width, n_leads", "1 for the scarcest of a flow's several donors, else 0 [1]")
 
 # What the module's own text uses, and so no tracer or process may be called.
@@ -91,7 +92,7 @@ class _Writer:
 
     def _tables(self) -> list[str]:
         network = self.network
-        counts = {
+        counts: dict[str, Sized] = {
             "tracers": network.tracers, "variables": network.variables, "parameters": network.values,
             "inputs": network.inputs, "flows": network.flows, "external": network.external_flows,
             "bands": network.bands, "diagnostics": network.diagnostics,
@@ -134,7 +135,7 @@ class _Writer:
             lines.append(f"    real(dp) :: {self.parameter[name]} = 0")
         return [
             *lines,
-            f"    real(dp) :: derived({len(self.hoister.constants)}) = 0  !< terms in parameters alone [various]",
+            f"    real(dp) :: derived({len(self.hoister.constants)}) = 0  !< of parameters [various]",
             "    real(dp) :: stoichiometry(n_variables, n_flows) = 0  !< change for each unit of extent [1]",
             "    real(dp) :: band_share(n_bands) = 0  !< of the surface light [1]",
             "    real(dp) :: settling(n_tracers) = 0  !< a pool's gain for each unit that settles [1]",
@@ -237,7 +238,8 @@ class _Writer:
     def _patankar(self) -> list[str]:
         flows, variables = self.network.flows, list(self.variable)
         sigma = [Maximum(self._at("sigma", name), LEAST_DONOR) for name in variables]
-        matrix = defaultdict(int, {(j, j): sigma[j] for j in range(len(variables))})
+        matrix: dict[tuple[int, int], sympy.Expr] = defaultdict(int)
+        matrix |= {(j, j): sigma[j] for j in range(len(variables))}
         for p, flow in enumerate(flows):
             for donor in flow.donors:
                 for name in flow.stoichiometry:
@@ -253,7 +255,7 @@ class _Writer:
                 (self._at("solution", name), sigma[j] * unknown(j)),
             ]
         arguments = [
-            K, LEAD, EXTENT, Argument("sigma", "width, n_variables", "the weights' denominators [tracer units]"), START,
+            K, LEAD, EXTENT, SIGMA, START,
             _out("weight", "n_variables", "solution over sigma [1]"),
             _out("solution", "n_variables", "concentrations afterwards [tracer units]"),
         ]  # fmt: skip
@@ -288,8 +290,10 @@ class _Writer:
             "rates": ("n_tracers", "rates of change [tracer units s-1]", network.tendencies()),
             "jacobian": ("n_tracers**2", "d rate / d concentration, row by row [s-1]",
                          [rate.diff(Symbol(by)) for rate in rates for by in tracers]),
-            "speeds": ("n_tracers", "downward speeds [m s-1]", [network.sinking.get(name, 0) for name in tracers]),
-            "attenuation": ("n_bands", "attenuation of light [m-1]", [b.water + b.shading for b in network.bands]),
+            "speeds": ("n_tracers", "downward speeds [m s-1]",
+                       [network.sinking.get(name, 0) for name in tracers]),
+            "attenuation": ("n_bands", "attenuation of light [m-1]",
+                            [b.water + b.shading for b in network.bands]),
             "diagnostics": ("n_diagnostics", "diagnostics [declared units]",
                             [diagnostic.formula for diagnostic in network.diagnostics.values()]),
             "yardsticks": ("n_variables", "inventories that errors are measured against [tracer units]",
