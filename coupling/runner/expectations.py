@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
 from bgc_component.errors import InputError
+from coupling.inputs.roles import Roles
+from coupling.inputs.table import read_table
 from coupling.runner.digest import digest
 from coupling.runner.document import Document
 from coupling.runner.results import Array, Results
@@ -109,18 +111,13 @@ def read_expectations(path: Path) -> list[Run]:
 def _column(path: Path, name: str) -> tuple[Array, Array]:
     """The days, which are a table's first column, and the values under a name."""
     try:
-        header, *rows = path.read_text(encoding="utf-8-sig").splitlines()
-        names = [word.strip() for word in header.split(",")]
-        if name not in names[1:] or not any(rows):
-            raise ValueError(f"it has no values of {name!r}")
-        days, values = np.loadtxt(rows, delimiter=",", usecols=(0, names.index(name, 1)), ndmin=2).T
-        if not np.isfinite(days).all():
-            raise ValueError("a day is missing")
-    except (OSError, ValueError) as error:
-        reason = getattr(error, "strerror", error)
-        raise InputError(
-            f"Cannot read {path}: {reason}. Give a header, then rows of a day and values, with commas."
-        ) from None
+        table = read_table(path)
+        first, roles = table.columns[0], Roles(table, None)
+        days, values = roles.numbers(first), roles.numbers(table.column(name))
+        if (gaps := np.isnan(days + values)).any():
+            raise InputError(f"Line {first.lines[gaps.argmax()]} lacks a day or {name}. Mend or remove it.")
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
     return days, values
 
 

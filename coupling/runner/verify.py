@@ -61,7 +61,7 @@ def _attempt(case: Case, run: Run, comm: "Intracomm | None") -> _Outcome:
     try:
         run_case(case, comm, overwrite=True)
     except IntegrationError as error:
-        if comm is not None and case.host.type not in ("box", "column"):
+        if comm is not None and not case.is_one_column:
             raise  # perhaps on this rank alone, so the job must end
         return _Outcome([float("nan")] * len(run.checks), f"a run that failed ({error})")
     return on_writer(comm, measure)
