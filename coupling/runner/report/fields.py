@@ -4,6 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from coupling.inputs import InputSpec
+from coupling.inputs.calendars import DAY
 from coupling.runner.digest import Digest, map_cells
 from coupling.runner.report import plots
 from coupling.runner.report.geography import Plane, depth_faces, plane
@@ -13,6 +15,7 @@ from coupling.runner.report.plots import COLOURS, Line, Period, Scale
 from coupling.runner.results import Field, Results
 
 PRODUCTION = ("primary_production", "primary_production_carbon")
+LIGHTS = ("par", "surface_par", "shortwave")
 MAP_DATES = 4
 MAP_OUTLIERS = 0.005  # the share of cells at each end that may fall off a map's scale
 
@@ -73,21 +76,25 @@ def production(results: Results, digests: Digests, period: Period) -> Chapter:
     depth = results.case["output"]["export_depth"]
     grid = plane(results) if results.is_ocean else None
     columns = plots.columns_for(len(fluxes)) if grid is None else plots.map_columns(grid)
+    height = plots.HEIGHT if grid is None else plots.map_height(grid)
     panels, headlines = [], []
     for each in fluxes:
         field, element = each.field, each.field.name.removeprefix("export_")
         title = capitalised(field.description) if field.layered else f"Export of {element} at {depth:g} m"
         units = per_area(field.units) if field.layered else field.units
-        image = plots.lines(period, [Line(each.times, each.integral, COLOURS[2])], units, columns)
+        image = plots.lines(
+            period, [Line(each.times, each.integral, COLOURS[2])], units, columns, height=height
+        )
         panels.append(Panel(title, "summed over depth" if field.layered else "by sinking", image))
         if grid is not None:
             scale = Scale.fitting(each.integral_map, units, "magma", MAP_OUTLIERS)
             image = plots.surface_map(grid, each.integral_map, scale)
             panels.append(Panel(title, "mean over the run", image))
-        mean = number(each.time_mean(each.integral))
-        headlines.append(Headline(title, mean, f"{units_label(units)}, mean"))
+        if not (field.layered and _may_miss_daylight(results, field)):
+            detail = f"{units_label(units)}, mean{' of snapshots' * (not field.is_mean)}"
+            headlines.append(Headline(title, number(each.time_mean(each.integral)), detail))
     group = Group(notes=_flux_notes(results, digests, depth), panels=panels, columns=columns)
-    return Chapter("Production and export", [group], headlines + _export_ratio(digests))
+    return Chapter("Production and export", [group], headlines + _export_ratio(results, digests))
 
 
 def _panel(field: Field, image: str, legend: list[Key] | None = None) -> Panel:
@@ -97,6 +104,21 @@ def _panel(field: Field, image: str, legend: list[Key] | None = None) -> Panel:
 
 def _fluxes(results: Results) -> list[str]:
     return [*PRODUCTION, *(f"export_{element}" for element in results.names("elements"))]
+
+
+def _may_miss_daylight(results: Results, field: Field) -> bool:
+    """Whether the run could resolve day and night while its snapshots cannot. At midnight nothing grows."""
+    step, between = results.case["time"]["step"], np.diff(results.times).max(initial=0)
+    return not field.is_mean and step < DAY / 2 <= between and _light_may_be_daily(results)
+
+
+def _light_may_be_daily(results: Results) -> bool:
+    """False where the light is known to be steady, seasonal or a daily mean."""
+    inputs = results.case.get("inputs") or {}
+    lights = [InputSpec.model_validate(inputs[name]) for name in LIGHTS if inputs.get(name) is not None]
+    if not lights:
+        return results.attributes["host"] != "gyre"
+    return any(light.value is None and (light.period or 0) <= DAY for light in lights)
 
 
 def _apart_from_fluxes(results: Results, digests: Digests) -> list[Digest]:
@@ -144,18 +166,28 @@ def _flux_notes(results: Results, digests: Digests, depth: float) -> list[str]:
         notes.append(
             f"Nothing is exported at {depth:g} m, as the water ends at {floor:g} m. Set output.export_depth."
         )
+    if has_export:
+        notes.append("Export is what sinks, even if mixing brings it up again.")
     if digests.keys() & set(fluxes):
         notes += ["Series and means are per square metre of the whole sea surface."] * results.is_ocean
-        if not all(digests[name].field.is_mean for name in fluxes if name in digests):
+        snapshots = [name for name in fluxes if name in digests and not digests[name].field.is_mean]
+        if any(_may_miss_daylight(results, digests[name].field) for name in PRODUCTION if name in digests):
+            notes.append(
+                "No mean production is given: the light may have a daily cycle, which these snapshots do not "
+                f"resolve. For daily means, run the case with --set 'output.means=[{', '.join(snapshots)}]'."
+            )
+        elif snapshots:
             notes.append(
                 "Means of snapshots miss what happens between records. For exact ones, set output.means."
             )
     return [" ".join(notes)] if notes else []
 
 
-def _export_ratio(digests: Digests) -> list[Headline]:
+def _export_ratio(results: Results, digests: Digests) -> list[Headline]:
     made, sunk = digests.get("primary_production"), digests.get("export_nitrogen")
     if made is None or sunk is None or "nitrogen" not in made.field.description:
+        return []
+    if _may_miss_daylight(results, made.field):
         return []
     if per_area(made.field.units) != sunk.field.units or not made.time_mean(made.integral) > 0:
         return []

@@ -26,6 +26,7 @@ from coupling.runner.results import Array
 COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#333333")
 OBSERVED, LAND, MUTED = "#d55e00", "#d9dde0", "#5a6b78"
 WIDTHS = {2: 6.3, 3: 4.15, 4: 3.05}  # inches, by the number of panels side by side
+HEIGHT = 2.3  # inches, of all but maps
 MOST_POINTS = 3000  # of a line; a longer one keeps the extremes of each stretch
 MOST_MARKERS = 500  # drawn as shapes; more become pixels
 
@@ -111,9 +112,16 @@ def style() -> Iterator[None]:
         yield
 
 
-def lines(period: Period, series: Sequence[Line], units: str, columns: int, log: bool = False) -> str:
+def lines(
+    period: Period,
+    series: Sequence[Line],
+    units: str,
+    columns: int,
+    log: bool = False,
+    height: float = HEIGHT,
+) -> str:
     """Values against time."""
-    axes = _axes(columns, height=2.3)
+    axes = _axes(columns, height)
     for times, values, colour, is_dot in series:
         if is_dot or times.size == 1:
             many = times.size > MOST_MARKERS
@@ -151,13 +159,13 @@ def section(
     dots: Dots | None = None,
 ) -> str:
     """Values on (time, level) between `edges` in time and `faces` in depth, and observations on top."""
-    axes = _axes(columns, height=2.3, right=0.78)
+    axes = _axes(columns, HEIGHT, right=0.78)
     axes.set_facecolor(LAND)
     edges = edges if edges[-1] > edges[0] else edges[0] + np.array([-1800.0, 1800.0])
     mesh = axes.pcolormesh(edges, faces, values.T, rasterized=True, **scale.options)
     if dots is not None:
         is_crowded = dots.times.size > MOST_MARKERS
-        marks: dict[str, Any] = {"s": 7 if is_crowded else 16, "linewidths": 0.2 if is_crowded else 0.5}
+        marks: dict[str, Any] = {"s": 5 if is_crowded else 16, "linewidths": 0.08 if is_crowded else 0.5}
         axes.scatter(
             dots.times,
             dots.depths,
@@ -172,9 +180,11 @@ def section(
         axes.set_yscale("function", functions=(lambda z: np.sqrt(np.abs(z)), np.square))
         roots = np.linspace(0, np.sqrt(faces[-1]), 6)[1:]
         axes.set_yticks([0, *(float(f"{depth:.0e}") for depth in roots**2)])
+        axes.set_ylabel("depth (m), square-root scale")
     else:
         axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
-    axes.set(ylim=(faces[-1], 0), ylabel="depth (m)")
+        axes.set_ylabel("depth (m)")
+    axes.set_ylim(faces[-1], 0)
     _time_axis(axes, period)
     _colour_bar(axes, mesh, scale)
     return _image(axes)
@@ -190,10 +200,15 @@ def map_columns(plane: Plane) -> int:
     return 4 if _height_over_width(plane) > 0.7 else 2
 
 
+def map_height(plane: Plane) -> float:
+    """The height (inches) at which a map keeps its shape, unless that is extreme."""
+    return (WIDTHS[map_columns(plane)] - 1.26) * float(np.clip(_height_over_width(plane), 0.25, 1.3)) + 0.6
+
+
 def surface_map(plane: Plane, values: Array, scale: Scale) -> str:
     """Values on (row, column), with land in grey."""
-    columns, shape = map_columns(plane), float(np.clip(_height_over_width(plane), 0.25, 1.3))
-    axes = _axes(columns, height=(WIDTHS[columns] - 1.26) * shape + 0.6, left=0.52, right=0.74)
+    columns = map_columns(plane)
+    axes = _axes(columns, map_height(plane), left=0.52, right=0.74)
     axes.set_facecolor(LAND)
     if min(values.shape) > 1:
         mesh = axes.pcolormesh(plane.x, plane.y, values, shading="nearest", rasterized=True, **scale.options)
@@ -207,7 +222,7 @@ def surface_map(plane: Plane, values: Array, scale: Scale) -> str:
 
 def scatter(observed: Array, modelled: Array, units: str, columns: int) -> str:
     """The model against the observations, and the line on which they would agree."""
-    axes = _axes(columns, height=2.3)
+    axes = _axes(columns, HEIGHT)
     both = np.concatenate([observed, modelled])
     low, high = _widened(min(0.0, np.nanmin(both)), np.nanmax(both))
     high += 0.04 * (high - low)
@@ -259,8 +274,25 @@ def _colour_bar(axes: Axes, mesh: Any, scale: Scale) -> None:
     _number_axis(beside.yaxis, scale.low, scale.high, scale.units)
 
 
+def _make_room(figure: Figure) -> None:
+    """Narrow the plot where long numbers would push a label off the image."""
+    plot, *bars = figure.axes
+
+    def overhang(axes: Axes) -> float:
+        box = axes.yaxis.get_tightbbox()
+        assert box is not None
+        return float(max(0, -box.x0, box.x1 - figure.bbox.width) / figure.bbox.width)
+
+    left, right = overhang(plot), sum(map(overhang, bars))
+    x, y, width, height = plot.get_position().bounds
+    plot.set_position((x + left, y, width - left - right, height))
+    for bar in bars:
+        bar.set_position(bar.get_position(original=True).translated(-right, 0))
+
+
 def _image(axes: Axes) -> str:
     assert isinstance(axes.figure, Figure)
+    _make_room(axes.figure)
     file = io.BytesIO()
     axes.figure.savefig(
         file, format="svg", dpi=192, metadata=dict.fromkeys(["Date", "Creator", "Type", "Format"])
