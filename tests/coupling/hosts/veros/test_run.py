@@ -145,11 +145,12 @@ def test_single_precision_holds_the_nitrogen_to_its_own_round_off(basin, launch)
     assert ratio == pytest.approx(1, abs=2.0**-23)
 
 
-def test_the_example_blooms_where_it_is_summer(basin, launch, tmp_path):
+def test_the_examples_channel_blooms_in_the_southern_spring(basin, launch, tmp_path):
     launch("veros", "copy-setup", "acc_bgc")
-    launch("veros", "run", "acc_bgc/acc_bgc.py", "-s", "runlen", 20 * 86400)
+    launch("veros", "run", "acc_bgc/acc_bgc.py", "-s", "nx", 6, "-s", "ny", 12, "-s", "runlen", 330 * 86400)
     with netCDF4.Dataset(tmp_path / "acc.snapshot.nc") as file:
-        latitude, surface = file["yt"][:], file["P"][0, -1].mean(axis=1)
-        assert surface[latitude < -35].min() > 2 * surface[latitude > 35].max()
+        day, at_39_south = file["Time"][:], file["P"][:, -1, 1].mean(axis=1)
+        summer, winter, spring = (at_39_south[abs(day - middle) <= 20] for middle in (50, 220, 320))
+        assert min(summer.mean(), spring.mean()) > 3 * winter.mean()
         assert min(file[name][:].min() for name in "NPZD") >= 0
         np.testing.assert_allclose(file["total_nitrogen"][:], file["budget_nitrogen_start"][:], rtol=1e-14)
