@@ -138,3 +138,20 @@ def test_a_case_and_a_restart_of_format_1_still_continue(bgc, read):
     np.testing.assert_allclose(output["A"][-1], 2 * (np.exp(-1) - np.exp(-2)), rtol=2e-4)
     np.testing.assert_allclose(output["total_nitrogen"], output["budget_nitrogen_start"], rtol=1e-13)
     assert output["mud"][0].min() > 0
+
+
+@pytest.mark.parametrize("splitting", ["imex", "concurrent"])
+def test_a_restart_of_format_1_from_within_a_window_still_continues(bgc, read, splitting):
+    """These were written at day 3 with the same settings, half-way through a window of the biology."""
+    settings = ["host={type: box, depth: 40}", f"coupling.splitting={splitting}", "coupling.every=8"]
+    bgc(
+        "run",
+        FORMAT_1 / "case.yaml",
+        *settings,
+        "output.means=false",
+        "--restart",
+        FORMAT_1 / f"{splitting}.nc",
+    )
+    output = read("settling.nc")
+    assert output["A"][-1] == pytest.approx(2 * np.exp(-2), rel=1e-4)
+    np.testing.assert_allclose(output["total_nitrogen"], 2 * 40 + 1, rtol=1e-13)
