@@ -201,11 +201,12 @@ def _export(arguments: argparse.Namespace, comm: "Intracomm | None") -> None:
     def write() -> list[Path]:
         if bare := [setting for setting in arguments.set if "=" not in setting]:
             raise InputError(f"--set {bare[0]}: write it as name=value.")
+        pairs = (setting.split("=", 1) for setting in arguments.set)
         return export_model(
             arguments.model,
             arguments.directory,
             arguments.target,
-            parameters=dict(map(str.strip, setting.split("=", 1)) for setting in arguments.set),
+            parameters={name.strip(): value.strip() for name, value in pairs},
             name=arguments.name,
             overwrite=arguments.overwrite,
         )
