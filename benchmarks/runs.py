@@ -1,0 +1,61 @@
+"""Whole runs of the `bgc` command, output included."""
+
+import os
+import re
+import tempfile
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+from time import perf_counter
+
+from benchmarks.measure import ROOT, Figure, best_of, launch, seconds
+
+# The global ocean and the North Sea need other people's data, which the project may not ship.
+CASES = Path(os.environ.get("BGC_CASES", ROOT.parent / "shared" / "cases"))
+
+
+def run(case: Path | str, *settings: str, ranks: int = 1) -> dict[str, float]:
+    """The seconds in the closing summary, and those of the whole command as "wall"."""
+    with tempfile.TemporaryDirectory() as folder:
+        options = ["--output", Path(folder, "output.nc"), *(f"--set={setting}" for setting in settings)]
+        start = perf_counter()
+        summary = launch("bgc", "run", case, *options, ranks=ranks)
+        wall = perf_counter() - start
+    spent = re.findall(r"([a-z-]+) ([\d.]+) s\b", summary[summary.rindex("Time:") :])
+    return {activity: float(value) for activity, value in spent} | {"wall": wall}
+
+
+def fastest(runs: list[dict[str, float]]) -> dict[str, float]:
+    return {activity: min(each[activity] for each in runs) for activity in runs[0]}
+
+
+def small_runs() -> Iterator[Figure]:
+    """A box and a column, with a warm cache"""
+    bay = fastest([run("rtm_bay") for _ in range(6)])
+    yield Figure("From the command to the first step", bay["set-up"], "s", at_most=1)
+    yield Figure("The bay's two years, stepping", 1e3 * bay["stepping"], "ms", at_most=50)
+    if _has("north_sea.yaml"):
+        sea = fastest([run(CASES / "north_sea.yaml") for _ in range(4)])
+        yield Figure(
+            "The North Sea's year, stepping and output", sea["stepping"] + sea["output"], "s", at_most=2
+        )
+        yield Figure("  the whole command", sea["wall"], "s")
+
+
+def global_ocean() -> Iterator[Figure]:
+    """A year of the global ocean, as a whole command"""
+    if not _has("global_ocean.yaml"):
+        return
+    case = CASES / "global_ocean.yaml"
+    cost = best_of({str(n): partial(seconds, partial(run, case, ranks=n)) for n in (1, 2)}, rounds=4)
+    on_numpy = run(case, "backend=numpy")["wall"]
+    yield Figure("One rank", cost["1"], "s")
+    yield Figure("The NumPy back end", on_numpy, "s")
+    yield Figure("  over Fortran", on_numpy / cost["1"], "×", at_least=15)
+    yield Figure("One rank, over two", cost["1"] / cost["2"], "×", at_least=1.7)
+
+
+def _has(case: str) -> bool:
+    if not (CASES / case).exists():
+        print(f"  {case} is not run, as it is not in {CASES}. BGC_CASES names another folder.")
+    return (CASES / case).exists()
