@@ -90,7 +90,7 @@ contains
 
     do region = 1, size(owed, 2)
       rows = to_real(weighed(:, :, region))
-      negative(:, region) = -rows(n_variables + 1:n_weighed - 1)
+      negative(:, region) = abs(rows(n_variables + 1:n_weighed - 1))
       expected(:, region) = rows(:n_tracers) + owed(:, region)
       rules(:, region) = rule_for(rows(:n_tracers), negative(:, region), rows(n_weighed), owed(:, region), &
                                   inventory(:, region))

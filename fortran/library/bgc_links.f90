@@ -48,7 +48,7 @@ contains
     type(bgc_array_t), intent(in), optional :: wet, regions
     integer, intent(in), optional :: halo(:), origin(:)
     character(len=*), parameter :: remedy = &
-      "It must be finite and not negative: give the vertical order by `surface`, and land by `wet`."
+      "It must not be negative, NaN or a fill value: give the vertical order by `surface`, and land by `wet`."
     type(bgc_array_t) :: water, region
 
     links%tile%number = number

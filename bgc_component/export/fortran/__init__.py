@@ -23,6 +23,8 @@ _COPIED = {
     "CMakeLists.txt": "library/CMakeLists.txt",
     "include/bgc.h": "library/bgc.h",
     "src/bgc_library_mpi.f90": "library/bgc_library_mpi.f90",
+    "src/prefetch/bgc_prefetch.f90": "python/bgc_prefetch.f90",
+    "src/prefetch/prefetch.c": "python/prefetch.c",
 }
 _FOLDERS = ("conformance", "examples", "mitgcm")
 _MAX_NAME = 11  # with its underscore, it takes a line of 120 characters to Fortran's limit

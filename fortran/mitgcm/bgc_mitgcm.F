@@ -1,0 +1,300 @@
+#include "GCHEM_OPTIONS.h"
+#ifdef ALLOW_LONGSTEP
+#error "bgc_mitgcm.F needs a tracer step in every step: drop longstep"
+#endif
+
+C     Runs the library on MITgcm's passive tracers, in place. The task
+C     is 'before' or 'after' the transport, or 'pickup'. All threads
+C     call this, and the first one works on all tiles.
+      SUBROUTINE BGC_MITGCM( task, suffix, myTime, myIter, myThid )
+      use bgc_library
+#ifdef ALLOW_USE_MPI
+      use bgc_library_mpi
+#endif
+      IMPLICIT NONE
+#include "SIZE.h"
+#include "EEPARAMS.h"
+#include "EESUPPORT.h"
+#include "PARAMS.h"
+#include "GRID.h"
+#include "SURFACE.h"
+#include "DYNVARS.h"
+#include "FFIELDS.h"
+#include "PTRACERS_SIZE.h"
+#include "PTRACERS_PARAMS.h"
+#include "PTRACERS_FIELDS.h"
+#include "GCHEM.h"
+      CHARACTER*(*) task, suffix
+      _RL myTime
+      INTEGER myIter, myThid
+
+      INTEGER, PARAMETER :: nPools = SIZE(bgc_pools)
+      TARGET pTracer, theta, salt, rA, maskC
+      TYPE(bgc_t), SAVE :: bgc
+      TYPE(bgc_status_t), SAVE :: status
+      TYPE(bgc_variable_t), ALLOCATABLE, SAVE :: pools(:), elements(:)
+C     thickness [m], downward shortwave [W m-2], pool [pool units]
+      _RL, SAVE, TARGET ::
+     &  thickness(1-OLx:sNx+OLx,1-OLy:sNy+OLy,Nr,nSx,nSy),
+     &  shortwave(1-OLx:sNx+OLx,1-OLy:sNy+OLy,nSx,nSy),
+     &  pool(1-OLx:sNx+OLx,1-OLy:sNy+OLy,nSx,nSy,nPools)
+      LOGICAL, SAVE :: hasStarted = .FALSE.
+      LOGICAL isFirst
+
+      _BARRIER
+      isFirst = .NOT.hasStarted
+      _BARRIER
+      IF ( isFirst .AND. task.NE.'before' ) RETURN
+      _BEGIN_MASTER( myThid )
+      IF ( task.NE.'pickup' ) CALL MEASURE_THICKNESS
+      IF ( isFirst ) CALL SET_UP
+      _END_MASTER( myThid )
+      _BARRIER
+      IF ( isFirst .AND. ( nIter0.GT.PTRACERS_Iter0
+     &                     .OR. pickupSuff.NE.' ' ) ) CALL READ_PICKUP
+      IF ( task.EQ.'pickup' ) CALL WRITE_PICKUP
+
+      _BEGIN_MASTER( myThid )
+      IF ( task.EQ.'before' ) THEN
+        CALL FIND_LIGHT
+        CALL bgc%before_transport( PTRACERS_dTLev(1), status )
+      ELSEIF ( task.EQ.'after' ) THEN
+        CALL bgc%after_transport( status )
+        CALL PRINT_BUDGETS
+      ENDIF
+      CALL CHECK
+      _END_MASTER( myThid )
+      _BARRIER
+
+      CONTAINS
+
+      SUBROUTINE SET_UP
+      LOGICAL exists
+      INTEGER bi, bj, n
+
+      IF ( useDIC .OR. useBLING .OR. useCFC .OR. useSPOIL .OR.
+     &     useDARWIN ) CALL REFUSE( 'The library has taken the hooks '
+     &  //'of gchem. Switch its other models off in data.gchem.' )
+      IF ( .NOT.usingZCoords ) CALL REFUSE(
+     &  'The biology needs an ocean in z coordinates.' )
+      IF ( selectSigmaCoord.NE.0 .OR. deepAtmosphere ) CALL REFUSE(
+     &  'The biology cannot use selectSigmaCoord or deepAtmosphere.' )
+      IF ( ANY( PTRACERS_dTLev.NE.PTRACERS_dTLev(1) ) ) CALL REFUSE(
+     &  'The biology needs one PTRACERS_dTLev for all levels.' )
+      INQUIRE( FILE='data.bgc', EXIST=exists )
+      IF ( exists ) CALL bgc%read_namelist( 'data.bgc', status )
+      IF ( useOBCS .OR. useRBCS ) THEN
+        CALL SAY( 'The fixer is off, as it would undo OBCS and RBCS.' )
+        CALL bgc%set_option( 'mass_fixer', .FALSE., status )
+      ENDIF
+      DO bj = 1, nSy
+       DO bi = 1, nSx
+        CALL bgc%add_tile( SHAPE(maskC(:,:,:,bi,bj)), 3, 'first',
+     &    bgc_array(thickness(:,:,:,bi,bj)), bgc_array(rA(:,:,bi,bj)),
+     &    status, wet=bgc_array(maskC(:,:,:,bi,bj)), halo=[OLx, OLy],
+     &    origin=[myXGlobalLo+(bi-1)*sNx, myYGlobalLo+(bj-1)*sNy] )
+       ENDDO
+      ENDDO
+#ifdef ALLOW_USE_MPI
+      IF ( usingMPI ) THEN
+        CALL bgc%start( status, bgc_mpi_team(MPI_COMM_MODEL) )
+      ELSE
+        CALL bgc%start( status )
+      ENDIF
+#else
+      CALL bgc%start( status )
+#endif
+      ALLOCATE( pools, SOURCE=bgc_pools )
+      ALLOCATE( elements, SOURCE=bgc_elements )
+      DO n = 1, SIZE(pools)
+        pool(:,:,:,:,n) = pools(n)%value
+      ENDDO
+      DO n = 1, SIZE(bgc_tracers)
+        CALL LINK_TRACER( bgc_tracers(n) )
+      ENDDO
+      DO bj = 1, nSy
+       DO bi = 1, nSx
+        CALL LINK_INPUTS( bi, bj, bi + (bj-1)*nSx )
+       ENDDO
+      ENDDO
+      CALL CHECK
+      hasStarted = .TRUE.
+      END SUBROUTINE SET_UP
+
+      SUBROUTINE LINK_TRACER( tracer )
+      TYPE(bgc_variable_t), INTENT(IN) :: tracer
+      LOGICAL isNamed(PTRACERS_numInUse)
+      INTEGER bi, bj, n
+
+      isNamed = PTRACERS_names(:PTRACERS_numInUse).EQ.tracer%name
+      IF ( COUNT(isNamed).NE.1 ) CALL REFUSE( 'Give one tracer in '
+     &  //'data.ptracers the name '''//TRIM(tracer%name)//'''.' )
+      n = MAXLOC( MERGE(1, 0, isNamed), 1 )
+      IF ( PTRACERS_units(n).NE.' ' .AND.
+     &     PTRACERS_units(n).NE.tracer%units ) CALL REFUSE(
+     &  'The model has '''//TRIM(tracer%name)//''' in '''
+     &  //TRIM(tracer%units)//'''. Say so in PTRACERS_units.' )
+      DO bj = 1, nSy
+       DO bi = 1, nSx
+        CALL bgc%link( tracer%name, bgc_array(pTracer(:,:,:,bi,bj,n)),
+     &                 status, bi + (bj-1)*nSx )
+       ENDDO
+      ENDDO
+      END SUBROUTINE LINK_TRACER
+
+C     A model's own inputs are linked here too.
+      SUBROUTINE LINK_INPUTS( bi, bj, tile )
+      INTEGER, INTENT(IN) :: bi, bj, tile
+      INTEGER n
+
+      CALL bgc%link( 'temperature', bgc_array(theta(:,:,:,bi,bj)),
+     &               status, tile )
+      CALL bgc%link( 'salinity', bgc_array(salt(:,:,:,bi,bj)),
+     &               status, tile )
+      CALL bgc%link( 'shortwave', bgc_array(shortwave(:,:,bi,bj)),
+     &               status, tile )
+      DO n = 1, SIZE(pools)
+        CALL bgc%link( pools(n)%name, bgc_array(pool(:,:,bi,bj,n)),
+     &                 status, tile )
+      ENDDO
+      END SUBROUTINE LINK_INPUTS
+
+C     The thickness that the tracers belong to. Under staggered steps
+C     with a moving surface, hFacC is a step behind them.
+      SUBROUTINE MEASURE_THICKNESS
+      INTEGER k
+
+      DO k = 1, Nr
+        thickness(:,:,k,:,:) = hFacC(:,:,k,:,:)
+#ifdef NONLIN_FRSURF
+        IF ( staggerTimeStep .AND. select_rStar.GT.0 ) THEN
+          thickness(:,:,k,:,:) = h0FacC(:,:,k,:,:)*rStarFacC
+        ELSEIF ( staggerTimeStep .AND. nonlinFreeSurf.GT.0 ) THEN
+          WHERE ( kSurfC.EQ.k ) thickness(:,:,k,:,:) = hFac_surfC
+        ENDIF
+#endif
+        thickness(:,:,k,:,:) = thickness(:,:,k,:,:)*drF(k)
+      ENDDO
+      END SUBROUTINE MEASURE_THICKNESS
+
+C     MITgcm's own shortwave if it has any, which is already dimmed by
+C     ice. Else gchem's daily mean for the latitude and the season.
+      SUBROUTINE FIND_LIGHT
+      INTEGER bi, bj
+
+      IF ( useEXF .OR. useBulkForce .OR. useCheapAML .OR.
+     &     surfQswFile.NE.' ' ) THEN
+        shortwave = MAX( -Qsw, 0. _d 0 )
+        RETURN
+      ENDIF
+      DO bj = 1, nSy
+       DO bi = 1, nSx
+        CALL GCHEM_INSOLATION( shortwave(1-OLx,1-OLy,bi,bj), 1, sNx,
+     &    1, sNy, bi, bj, myTime + deltaTClock/2, myIter, myThid )
+       ENDDO
+      ENDDO
+      END SUBROUTINE FIND_LIGHT
+
+C     With the monitor, and after the last step.
+      SUBROUTINE PRINT_BUDGETS
+      LOGICAL, EXTERNAL :: DIFFERENT_MULTIPLE
+      TYPE(bgc_budget_t), ALLOCATABLE :: b(:)
+      CHARACTER*(MAX_LEN_MBUF) line
+      INTEGER e
+
+      IF ( .NOT.DIFFERENT_MULTIPLE( monitorFreq, myTime, deltaTClock )
+     &     .AND. myIter.NE.nEndIter ) RETURN
+      CALL bgc%get_budget( b, status )
+      CALL CHECK
+      DO e = 1, SIZE(b)
+        WRITE( line, '(A,I11,6(1X,A,ES24.16))' ) TRIM(elements(e)%name),
+     &    myIter, 'start', b(e)%start, 'end', b(e)%end,
+     &    'external', b(e)%sources + b(e)%surface + b(e)%floor,
+     &    'host_error', b(e)%host_error, 'fixer', b(e)%fixer,
+     &    'kernel', b(e)%kernel
+        CALL SAY( line )
+      ENDDO
+      END SUBROUTINE PRINT_BUDGETS
+
+C     The books are equal on all ranks, so the first one writes them.
+      SUBROUTINE WRITE_PICKUP
+      _RL, ALLOCATABLE :: books(:)
+      INTEGER n, unit
+
+      DO n = 1, SIZE(pools)
+        CALL WRITE_REC_3D_RL( 'pickup_bgc_pools.'//TRIM(suffix),
+     &    precFloat64, 1, pool(:,:,:,:,n), n, myIter, myThid )
+      ENDDO
+      _BEGIN_MASTER( myThid )
+      CALL bgc%get_restart( books, status )
+      CALL CHECK
+      IF ( myProcId.EQ.0 ) THEN
+        OPEN( NEWUNIT=unit, FILE='pickup_bgc.'//TRIM(suffix)//'.data',
+     &        ACCESS='stream', STATUS='replace', ACTION='write' )
+        WRITE( unit ) books
+        CLOSE( unit )
+      ENDIF
+      _END_MASTER( myThid )
+      END SUBROUTINE WRITE_PICKUP
+
+      SUBROUTINE READ_PICKUP
+      _RL, ALLOCATABLE :: books(:)
+      CHARACTER*(10) ending
+      CHARACTER*(26) path
+      LOGICAL exists
+      INTEGER n, unit, bytes
+
+      WRITE( ending, '(I10.10)' ) nIter0
+      IF ( rwSuffixType.NE.0 )
+     &  CALL RW_GET_SUFFIX( ending, startTime, nIter0, myThid )
+      IF ( pickupSuff.NE.' ' ) ending = pickupSuff
+      path = 'pickup_bgc.'//TRIM(ending)//'.data'
+      INQUIRE( FILE=path, EXIST=exists, SIZE=bytes )
+      IF ( .NOT.exists .AND. pickupStrictlyMatch ) CALL REFUSE(
+     &  'There is no '//TRIM(path)//'. To begin with new books and '
+     &  //'pools, set pickupStrictlyMatch=.FALSE.' )
+      IF ( .NOT.exists ) RETURN
+      DO n = 1, SIZE(pools)
+        CALL READ_REC_3D_RL( 'pickup_bgc_pools.'//TRIM(ending),
+     &    precFloat64, 1, pool(:,:,:,:,n), n, myIter, myThid )
+      ENDDO
+      _BEGIN_MASTER( myThid )
+      ALLOCATE( books(bytes/8) )
+      OPEN( NEWUNIT=unit, FILE=path, ACCESS='stream', STATUS='old',
+     &      ACTION='read' )
+      READ( unit ) books
+      CLOSE( unit )
+      CALL bgc%set_restart( books, status )
+      _END_MASTER( myThid )
+      END SUBROUTINE READ_PICKUP
+
+      SUBROUTINE SAY( text )
+      CHARACTER*(*), INTENT(IN) :: text
+
+      CALL PRINT_MESSAGE( '%BGC '//TRIM(text), standardMessageUnit,
+     &                    SQUEEZE_RIGHT, myThid )
+      END SUBROUTINE SAY
+
+      SUBROUTINE CHECK
+      IF ( status%code.EQ.bgc_error ) CALL REFUSE( status%message )
+      IF ( status%code.EQ.bgc_warning )
+     &  CALL PRINT_ERROR( 'BGC warns: '//TRIM(status%message), myThid )
+      status = bgc_status_t()
+      END SUBROUTINE CHECK
+
+C     The fault may be this rank's alone, so the others are aborted.
+      SUBROUTINE REFUSE( message )
+      CHARACTER*(*), INTENT(IN) :: message
+#ifdef ALLOW_USE_MPI
+      INTEGER mpiRC
+#endif
+
+      CALL PRINT_ERROR( 'BGC: '//TRIM(message), myThid )
+      FLUSH( errorMessageUnit )
+      FLUSH( standardMessageUnit )
+#ifdef ALLOW_USE_MPI
+      IF ( usingMPI ) CALL MPI_ABORT( MPI_COMM_MODEL, 1, mpiRC )
+#endif
+      ERROR STOP 'ABNORMAL END: S/R BGC_MITGCM'
+      END SUBROUTINE REFUSE
+      END
