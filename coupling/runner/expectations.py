@@ -109,13 +109,15 @@ def read_expectations(path: Path) -> list[Run]:
 
 
 def _column(path: Path, name: str) -> tuple[Array, Array]:
-    """The days, which are a table's first column, and the values under a name."""
+    """A table's days, and its values under a name."""
     try:
         table = read_table(path)
-        first, roles = table.columns[0], Roles(table, None)
-        days, values = roles.numbers(first), roles.numbers(table.column(name))
+        time, roles = table.like("days?|time"), Roles(table, None)
+        if time is None or time.units not in (None, "d", "day", "days"):
+            raise InputError("It has no column of days. Head one with `day`, above rows of numbers.")
+        days, values = roles.numbers(time), roles.numbers(table.column(name))
         if (gaps := np.isnan(days + values)).any():
-            raise InputError(f"Line {first.lines[gaps.argmax()]} lacks a day or {name}. Mend or remove it.")
+            raise InputError(f"Line {time.lines[gaps.argmax()]} lacks a day or {name}. Mend or remove it.")
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     return days, values

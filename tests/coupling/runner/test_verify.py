@@ -85,8 +85,9 @@ def test_the_cases_own_files_stay_as_they_are(expect, bgc, write):
         TABLE.replace("day,N", '"day","N"').encode(),
         TABLE.replace(",", ";").replace(".", ",").replace("\n", "\r\n").encode("utf-8-sig"),
         ("Solved by hand\n\n" + TABLE.replace(",", "\t")).encode("utf-16"),
+        b"N,day\n1.213061319425,1\n",
     ],
-    ids=["from R", "from a German spreadsheet", "titled UTF-16"],
+    ids=["from R", "from a German spreadsheet", "titled UTF-16", "days last"],
 )
 def test_a_table_is_read_however_it_was_saved(expect, bgc, tmp_path, content):
     expect("variables: [N], table: expected.csv, relative: 1e-9")
@@ -107,10 +108,12 @@ def test_a_table_is_read_however_it_was_saved(expect, bgc, tmp_path, content):
         ("variables: [NO], table: expected.csv, absolute: 1", "expected.csv: There is no column 'NO'"),
         ("variables: [N], table: absent.csv, absolute: 1", "absent.csv: No such file"),
         ("variables: [N], table: gap.csv, absolute: 1", "gap.csv: Line 4 lacks a day or N"),
+        ("variables: [N], table: hours.csv, absolute: 1", "hours.csv: It has no column of days"),
     ],
 )
 def test_a_check_that_cannot_be_made_is_a_mistake_and_never_a_pass(expect, bgc, write, check, message):
     write("gap.csv", TABLE + "3,NaN\n")
+    write("hours.csv", TABLE.replace("day", "time (h)"))
     expect(check)
     assert message in bgc("verify", ".", status=2).stderr
 
