@@ -27,6 +27,7 @@ _COPIED = {
     "src/prefetch/prefetch.c": "python/prefetch.c",
 }
 _FOLDERS = ("conformance", "examples", "mitgcm")
+_SOURCES = (".f90", ".F", ".c", ".h")
 _MAX_NAME = 11  # with its underscore, it takes a line of 120 characters to Fortran's limit
 _MODULE = re.compile(r"(?im)^(\s*(?:use|module|end module) +bgc_|.*\bbind\(c, name=\"bgc_)")
 
@@ -42,7 +43,7 @@ def fortran_files(model: Model, parameters: Mapping[str, object] | None, name: s
     # One file for the kernel, because it is fast only when its modules are inlined into each other.
     kernel = [*_read(compiled.BEFORE_MODEL), write_model(network), *_read(compiled.AFTER_MODEL)]
     library = [*_modules(_BEFORE_CATALOGUE), write_catalogue(network), *_modules(_AFTER_CATALOGUE)]
-    others = [path for folder in _FOLDERS for path in sorted((FORTRAN / folder).iterdir())]
+    others = [path for folder in _FOLDERS for path in (FORTRAN / folder).iterdir() if path.suffix in _SOURCES]
     copied = _COPIED | {path: path for path in (each.relative_to(FORTRAN).as_posix() for each in others)}
     files = {
         "bgc.nml": write_namelist(network),
