@@ -10,6 +10,12 @@ from coupling.inputs.arrays import Floats
 from coupling.inputs.dates import DATE, TIME_OF_DAY
 from coupling.inputs.netcdf import HUGE
 
+# A spreadsheet's error, in any language: #N/A, #NV, #VALUE!, #DIV/0!, #¿NOMBRE?, #ЗНАЧ!
+ERROR = r"#(?:(?i:n/a)|NV|[A-ZА-Я]/[A-ZА-Я]|[¡¿]?[A-ZÀ-ÞА-Я][A-ZÀ-ÞА-Я/_0]+[!?])"
+
+_SPOILT = re.compile(
+    rf"{ERROR}|#{{3,}}|\*{{3,}}|Err:\d+|[<>]=? ?[-+.\d][\d.,eE+-]*|[-+]?(?:1\.#\w+|(?i:inf|infinity))"
+)
 _BLANK = re.compile(r"(?i)|-+|[–—.?]|[-+]?nan|#?n/?a|n\.a\.|n\.?d\.?|null|none|missing|\\n")
 _NUMBER = re.compile(r"[-+]?(?:\d[\d.,]*|[.,]\d+|\d{1,3}(?:[ '’]\d{3})+(?:[.,]\d+)?)(?:[eEdD][-+]?\d+)?")
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+") for mark in ".,"}
@@ -20,6 +26,11 @@ _PERHAPS_CODES = (-9, -9.9, -9.99, -99, -99.9, -99.99, 99, 99.9, 99.99, 999, 999
 def is_blank(cell: str) -> bool:
     """Whether a cell says that it has no value."""
     return _BLANK.fullmatch(cell) is not None
+
+
+def is_spoilt(cell: str) -> bool:
+    """Whether a cell is what programs write in place of a number: an error, an overflow or a limit."""
+    return _SPOILT.fullmatch(cell) is not None
 
 
 def is_date(cell: str) -> bool:

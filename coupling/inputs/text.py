@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from bgc_component.errors import InputError
+from coupling.inputs.cells import ERROR
 from coupling.inputs.dates import DATE, TIME_OF_DAY
 
 _MARKS = (
@@ -20,7 +21,10 @@ _PLAIN = str.maketrans({"\ufeff": "", "\u200b": "", "\x1a": "", "−": "-"})
 # Numbers are the same in every code page, and so are the ° and µ of the Western ones.
 _WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)}
 _QUOTED = re.compile(r'(?<![^,;\t\r\n])"(?:[^"]|""){0,1000}"(?![^,;\t\r\n])')
-_COMMENT = re.compile(r"\s*\"?(?:#(?!N/A)|!|%|//)+")
+# A row may begin with a spreadsheet's error, or with the #### of a column that was too narrow.
+_LEADS_WITH_AN_ERROR = rf"{ERROR}\"?\s*(?:[,;|\t]|\s[-+.\d#])|#{{3,}}\"?[,;|\t][\s\"]*[-+.\d]"
+_COMMENT = re.compile(rf"\s*\"?(?!{_LEADS_WITH_AN_ERROR})(?:#|!|%|//)+")
+_REMARK = re.compile(rf"\s+(?!{ERROR}(?!\S)|#{{3,}}$)[#!][^\",;\t]*$")
 _LEADS_WITH_A_VALUE = re.compile(rf"[\s\"',;|]*(?:[-+]?\.?\d|{DATE.pattern})", re.IGNORECASE)
 _WORD = re.compile(rf"\"[^\"]*\"|{DATE.pattern}(?!\S)|(?:\([^()]*\)|\[[^][]*\]|\S)+", re.IGNORECASE)
 _NUMBER = re.compile(r"[-+]?[\d.,]*\d[\d.,]*(?:[eEdD][-+]?\d+)?")
@@ -41,7 +45,7 @@ def read_rows(path: Path) -> tuple[list[Row], str | None]:
     rows = []
     for number, line in lines:
         mark = _COMMENT.match(line)
-        content = line[mark.end() :] if mark else re.sub(r"\s+[#!](?!N/A)[^\",;\t]*$", "", line)
+        content = line[mark.end() :] if mark else _REMARK.sub("", line)
         if any(cells := _split(content, separator)):
             rows.append(Row(number, cells, mark is not None))
     return rows, separator

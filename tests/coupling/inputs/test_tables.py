@@ -39,6 +39,8 @@ SAVED = {
     "title": "Buoy 7, exported 2024-05-06\n\n" + CLEAN,
     "padded title": "Buoy 7;;\n;;\n" + SEMICOLONS.replace("\n", ";\n"),
     "header as a comment": "# Buoy 7\n#" + CLEAN,
+    "loud comments": "######\n#NOTE! raw\n" + CLEAN.replace("1.5\n", "1.5 # OK!\n#CHECK!\n### 2000 ###\n"),
+    "a first row of #N/A": CLEAN.replace(")\n", ")\n#N/A,#N/A\n"),
     "row of units": CLEAN.replace(" (°C)", "\nUTC,degree_C"),
     "empty row of units": CLEAN.replace("(°C)", "(°C)\n,-"),
     "wide brackets": CLEAN.replace("(°C)", "（°C）"),
@@ -119,6 +121,41 @@ def test_an_ambiguous_file_names_the_setting_that_resolves_it(observe, rows, mes
 def test_a_faulty_file_is_refused_with_its_cause(observe, content, message):
     with pytest.raises(InputError, match=message):
         observe(content)
+
+
+@pytest.mark.parametrize("separator", [",", ";", "\t", " "])
+@pytest.mark.parametrize(
+    "cell",
+    [
+        "#VALUE!",
+        "#DIV/0!",
+        "#NAME?",
+        '"#REF!"',
+        "#¡VALOR!",
+        "#ЗНАЧ!",
+        "#NV",
+        "Err:502",
+        "*****",
+        "<0.1",
+        "1.#INF",
+    ],
+)
+def test_a_row_with_a_spoilt_cell_is_never_taken_for_a_comment_or_a_header(observe, cell, separator):
+    for line in (2, 3):
+        for spoilt in ([cell, "7"], ["5", cell]):
+            rows = [["depth", "x(degC)"], ["10", "1"], ["20", "2"], ["30", "3"]]
+            rows.insert(line - 1, spoilt)
+            with pytest.raises(InputError, match=f"Line {line}: .* is not a number"):
+                observe("\n".join(map(separator.join, rows)), depth=1, variable=2, units="degC")
+
+
+@pytest.mark.parametrize(
+    ("cell", "message"),
+    [("#N/A", "a value but no time"), ("#n/a", "a value but no time"), ("#####", "'#####'")],
+)
+def test_a_first_row_that_has_lost_its_date_is_refused(observe, cell, message):
+    with pytest.raises(InputError, match=f"Line 2.*{message}"):
+        observe(CLEAN.replace("2000-01-02 06:00", cell))
 
 
 def test_local_time_is_not_silently_taken_for_utc(observe):
