@@ -97,9 +97,8 @@ class Results:
         variable = self._dataset[name]
         if self.dimensions:
             layered = self.dimensions[0] in variable.dimensions
-        else:  # a box has no dimension to tell by
-            is_flux = name in [f"export_{element}" for element in self.names("elements")]
-            layered = name in self.names("tracers", "diagnostics") and not is_flux
+        else:  # a box's depth is a scalar coordinate, which only what fills the water has
+            layered = "depth" in getattr(variable, "coordinates", "").split()
         is_mean = getattr(variable, "cell_methods", "") == "time: mean"
         return Field(name, getattr(variable, "long_name", name), variable.units, is_mean, layered)
 

@@ -38,3 +38,25 @@ def test_means_are_weighted_and_skip_land_however_the_file_is_read(bgc, tmp_path
     }
     for name, each in expected.items():
         np.testing.assert_allclose(getattr(found, name), each.filled(np.nan), rtol=1e-13, err_msg=name)
+
+
+@pytest.mark.parametrize("host", ["{type: box, depth: 4}", "{type: column, depth: 4, layers: 2}"])
+def test_only_what_fills_the_water_is_summed_over_depth(bgc, write, tmp_path, host):
+    write(
+        "fluxes.py",
+        """
+        import bgc_component as bgc
+
+        model = bgc.load_model("decay.py").extend("fluxes")
+        model.surface_flux("rain", model.parameter("r", 3.0, "mmol m-2 d-1"), {model["N"]: +1})
+        model.floor_flux("release", model["k"] * model["mud"], {model["mud"]: -1, model["N"]: +1})
+        """,
+    )
+    settings = ["model.file=fluxes.py", "initial.mud=5", "output.diagnostics=[rain, release, slow decay]"]
+    mixing = ["inputs.vertical_diffusivity=0"] * ("column" in host)
+    bgc("run", "decay.yaml", f"host={host}", *settings, *mixing)
+
+    with closing(results.Results(tmp_path / "decay.nc")) as output:
+        found = [digest(output, name).integral[0] for name in ("N", "mud", "slow_decay", "rain", "release")]
+    per_day = np.array([0.5 * 2 * 4, 3, 0.5 * 5])
+    np.testing.assert_allclose(found, [2 * 4, 5, *per_day / 86400], rtol=1e-14)
