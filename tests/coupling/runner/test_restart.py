@@ -140,6 +140,13 @@ def test_a_case_and_a_restart_of_format_1_still_continue(bgc, read):
     assert output["mud"][0].min() > 0
 
 
+def test_an_output_of_format_1_still_makes_a_report(bgc):
+    """It is that of the whole case, whose folder has gone since."""
+    bgc("report", FORMAT_1 / "output.nc", "--output", "kept.html")
+    page = Path("kept.html").read_text(encoding="utf-8")
+    assert all(words in page for words in ("settling", "mud", "Surface maps", "Drift of nitrogen"))
+
+
 @pytest.mark.parametrize("splitting", ["imex", "concurrent"])
 def test_a_restart_of_format_1_from_within_a_window_still_continues(bgc, read, splitting):
     """These were written at day 3 with the same settings, half-way through a window of the biology."""
