@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 # The files in fortran/ that every kernel is made of, in the order in which they use each other.
 BEFORE_MODEL = tuple(
     f"bgc_{name}.f90"
-    for name in ("kinds", "exp", "blocks", "chunks", "prefetch", "fields", "sums", "sinking")
+    for name in ("kinds", "exp", "blocks", "chunks", "prefetch", "fields", "transfers", "sums", "sinking")
 )
 AFTER_MODEL = tuple(
     f"bgc_{name}.f90"

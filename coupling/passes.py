@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 _FILES = [
     f"bgc_{name}.f90"
-    for name in ("kinds", "blocks", "chunks", "prefetch", "fields", "sums", "mass", "increments")
+    for name in ("kinds", "blocks", "chunks", "prefetch", "fields", "transfers", "sums", "mass", "increments")
 ]
 
 

@@ -5,13 +5,12 @@ module bgc_biology
   use bgc_light, only: illuminate, look_ahead
   use bgc_model, only: constants_t, evaluate_speeds, has_boundaries, is_external, n_external, n_flows, &
                        n_inputs, n_tracers, n_variables, settling_pool, sinks
-  use bgc_prefetch, only: prefetch
   use bgc_sinking, only: sink
-  use bgc_slabs, only: cell_values_t, column_values_t, n_rows, row_external, row_lost, slab_t
+  use bgc_slabs, only: cell_values_t, column_values_t, fetch_next, n_rows, row_external, row_lost, slab_t, views_t
   use bgc_substeps, only: integrate, method_t
   implicit none
   private
-  public :: advance_slab, needs_whole_columns, n_rows
+  public :: advance_slab, react, needs_whole_columns, n_rows
 
   integer, parameter, public :: no_sinking = 0, sinking_first = 1, sinking_last = 2
 
@@ -37,9 +36,11 @@ contains
     needs_whole_columns = has_boundaries .or. (step%sinking /= no_sinking .and. any(sinks))
   end function needs_whole_columns
 
-  subroutine advance_slab(k, step, slab, stuck)
+  !> Advance a slab that holds whole columns.
+  subroutine advance_slab(k, step, views, slab, stuck)
     type(constants_t), intent(in) :: k
     type(step_t), intent(in) :: step
+    type(views_t), intent(in) :: views
     type(slab_t), intent(inout) :: slab
     integer, intent(out) :: stuck  !< a cell of the slab that reached the limit of sub-steps, or 0
     integer :: n, lane
@@ -47,7 +48,7 @@ contains
     stuck = 0
     if (step%sinking == sinking_first .and. any(sinks)) call sink_tracers(k, step, slab)
     do n = 1, merge(slab%held, 0, step%reacts)
-      call prefetch(size(slab%upcoming, 1), slab%upcoming(:, n))
+      call fetch_next(views, slab%chunks(n))
       if (slab%chunks(n)%empty) cycle
       if (n_variables > n_tracers) call exchange_pools(n, .true., slab)
       call react(k, step, slab%chunks(n), slab%cells(n), slab%columns, lane)
@@ -90,6 +91,7 @@ contains
     end do
   end subroutine sink_tracers
 
+  !> Light and reactions in one chunk. A block's chunks must come in order.
   pure subroutine react(k, step, chunk, cells, columns, stuck)
     type(constants_t), intent(in) :: k
     type(step_t), intent(in) :: step
@@ -109,6 +111,7 @@ contains
       if (step%needs_light) call shine(k, step, chunk, cells%c, cells%thickness, columns, cells%inputs)
       call integrate(k, step%method, cells%inputs, span, cells%c, extent, stuck)
     end if
+    if (n_external == 0) return
     row = row_external
     do p = 1, n_flows
       if (.not. is_external(p)) cycle

@@ -4,12 +4,13 @@ module bgc_cells
                                            ieee_support_underflow_control
   use bgc_blocks, only: arrange, block_t, max_axes, max_columns
   use bgc_chunks, only: select_chunk
-  use bgc_fields, only: field_t, is_set, look_at, scatter, view_t
+  use bgc_fields, only: field_t, is_set, look_at, look_at_all, view_t
   use bgc_kinds, only: dp, int64, width
   use bgc_model, only: constants_t, evaluate_diagnostics, evaluate_jacobian, evaluate_rates, evaluate_speeds, &
                        n_diagnostics, n_flows, n_inputs, n_tracers, n_variables
-  use bgc_slabs, only: find_geometry, load_inputs, load_tracers, new_slab, slab_t, start_columns
+  use bgc_slabs, only: find_geometry, load_inputs, new_slab, slab_t, start_columns
   use bgc_substeps, only: integrate, method_t
+  use bgc_transfers, only: gather_all, scatter_all
   implicit none
   private
   public :: visit_cells
@@ -43,7 +44,7 @@ contains
     type(slab_t), target :: slab
     real(dp) :: values(width, n_results)
     logical :: gradual
-    integer :: n, j, stuck
+    integer :: n, stuck
 
     if (ieee_support_underflow_control(1.0_dp)) then
       call ieee_get_underflow_mode(gradual)
@@ -57,13 +58,13 @@ contains
     do while (position(cells%axes) < cells%extent(cells%axes) .and. stuck == 0)
       call next_cells(cells, position, block)
       if (block%columns == 0) exit
-      call look_at(cells%tracers, block, tracers)
+      call look_at_all(cells%tracers, block, tracers)
       call look_at(cells%inputs, block, inputs)
-      call look_at(results, block, targets)
+      call look_at_all(results, block, targets)
       call start_columns(block, slab)
       do n = 1, block%chunks
         call select_chunk(block, n, slab%chunks(1))
-        call load_tracers(tracers, block, slab%chunks(1), slab%cells(1)%c)
+        call gather_all(tracers, block, slab%chunks(1), n_tracers, slab%cells(1)%c)
         call load_inputs(inputs, block, slab%chunks(1), slab%cells(1)%inputs)
         call find_geometry(inputs, slab)
         call visit_chunk(k, task, method, dt, size(results), slab%chunks(1)%run, slab%cells(1)%inputs, &
@@ -72,9 +73,7 @@ contains
           position = block%position((n - 1)*width + stuck, :)
           exit
         end if
-        do j = 1, size(results)
-          if (results(j)%bytes /= 0) call scatter(targets(j), block, slab%chunks(1), values(:, j))
-        end do
+        call scatter_all(targets, block, slab%chunks(1), size(results), values)
       end do
     end do
     failed = stuck > 0

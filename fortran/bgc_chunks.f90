@@ -4,7 +4,7 @@ module bgc_chunks
   use bgc_kinds, only: dp, int64, width
   implicit none
   private
-  public :: select_chunk, add_to_columns
+  public :: select_chunk, add_to_columns, any_positive
 
   !> The extent of arrays (column, :). A power of two would put all their rows into the same cache sets.
   integer, parameter, public :: room_for_columns = max_columns + width
@@ -13,55 +13,69 @@ module bgc_chunks
     integer :: column = 1, level = 1  !< of the first lane
     integer :: row = width  !< the block's; if it is shorter than a chunk, the lanes run on into deeper levels
     integer :: cells = width  !< lanes before the end of the block
-    logical :: solid = .false.  !< all lanes are wet, and in one run
+    logical :: flooded = .false.  !< all lanes are wet
+    logical :: solid = .false.  !< and they lie in one run
     logical :: empty = .false.  !< no lane is wet
-    integer :: first_run = 1, last_run = 1
+    integer(int64) :: first_run = 1, last_run = 1
     integer(int64) :: run(width) = 0  !< each lane's, or 0 if it is not wet; as wide as a real, to vectorise
   end type chunk_t
 
 contains
 
-  !> Make `chunk` the block's chunk of the given number.
+  !> Make `chunk` the block's chunk of the given number. Chunks must be selected in order, from the first.
   pure subroutine select_chunk(block, number, chunk)
     type(block_t), intent(in) :: block
     integer, intent(in) :: number
     type(chunk_t), intent(inout) :: chunk
-    integer :: lane, column, level
     integer(int64) :: wet
+    integer :: lane, column
 
-    chunk%row = block%row
-    chunk%level = (number - 1)*width/block%row + 1
-    chunk%column = (number - 1)*width - (chunk%level - 1)*block%row + 1
-    chunk%cells = min(width, block%row*block%depth - (number - 1)*width)
-    column = chunk%column
-    level = chunk%level
     if (block%row < width) then
-      chunk%solid = .false.
-      chunk%run = 0
-      do lane = 1, chunk%cells
-        chunk%run(lane) = block%run(column)
-        if (level > block%full) chunk%run(lane) = block%run(column)*block%wet(column, level)
-        level = merge(level + 1, level, column == block%row)
-        column = merge(1, column + 1, column == block%row)
-      end do
-      chunk%empty = all(chunk%run == 0)
+      call select_across_levels(block, number, chunk)
       return
+    else if (number == 1) then
+      chunk = chunk_t(row=block%row)
+    else if (chunk%column + width > block%row) then
+      chunk%column = 1
+      chunk%level = chunk%level + 1
+    else
+      chunk%column = chunk%column + width
     end if
-
-    chunk%first_run = int(block%run(column))
-    chunk%last_run = int(block%run(min(column + width - 1, block%columns)))
-    chunk%solid = block%run(column + width - 1) == chunk%first_run
-    chunk%empty = .false.
+    column = chunk%column
     chunk%run = block%run(column:column + width - 1)
-    if (level <= block%full) return
-    wet = 0
-    do lane = 1, width
-      chunk%run(lane) = iand(chunk%run(lane), -int(block%wet(column + lane - 1, level), int64))
-      wet = wet + min(chunk%run(lane), 1_int64)
-    end do
-    chunk%solid = chunk%solid .and. wet == width
-    chunk%empty = wet == 0
+    chunk%first_run = block%run(column)
+    chunk%last_run = block%run(min(column + width - 1, block%columns))
+    chunk%flooded = column + width - 1 <= block%columns
+    chunk%empty = .false.
+    if (chunk%level > block%full) then
+      wet = 0
+      do lane = 1, width
+        chunk%run(lane) = iand(chunk%run(lane), -int(block%wet(column + lane - 1, chunk%level), int64))
+        wet = wet + min(chunk%run(lane), 1_int64)
+      end do
+      chunk%flooded = wet == width
+      chunk%empty = wet == 0
+    end if
+    chunk%solid = chunk%flooded .and. chunk%first_run == chunk%last_run
   end subroutine select_chunk
+
+  pure subroutine select_across_levels(block, number, chunk)
+    type(block_t), intent(in) :: block
+    integer, intent(in) :: number
+    type(chunk_t), intent(out) :: chunk
+    integer :: lane, column, level
+
+    level = (number - 1)*width/block%row + 1
+    column = (number - 1)*width - (level - 1)*block%row + 1
+    chunk = chunk_t(column, level, block%row, min(width, block%row*block%depth - (number - 1)*width))
+    do lane = 1, chunk%cells
+      chunk%run(lane) = block%run(column)
+      if (level > block%full) chunk%run(lane) = block%run(column)*block%wet(column, level)
+      level = merge(level + 1, level, column == block%row)
+      column = merge(1, column + 1, column == block%row)
+    end do
+    chunk%empty = all(chunk%run == 0)
+  end subroutine select_across_levels
 
   !> Add a chunk to its columns' vertical integrals. Chunks come in order, so a column is summed from the top down.
   pure subroutine add_to_columns(chunk, fields, c, thickness, integrals)
@@ -84,4 +98,17 @@ contains
       end do
     end if
   end subroutine add_to_columns
+
+  !> The same as any(x > 0) for x that are not negative. Compilers vectorise this form better.
+  pure logical function any_positive(x)
+    real(dp), intent(in) :: x(width)  !< [any]
+    integer(int64) :: bits
+    integer :: lane
+
+    bits = 0
+    do lane = 1, width
+      bits = ior(bits, transfer(x(lane), bits))
+    end do
+    any_positive = bits /= 0
+  end function any_positive
 end module bgc_chunks

@@ -6,13 +6,14 @@ module bgc_column_run
   use bgc_blocks, only: arrange, block_t
   use bgc_chunks, only: add_to_columns, select_chunk
   use bgc_columns, only: arrays_t
-  use bgc_fields, only: field_t, gather, gather_surface, look_at, scatter, scatter_surface, view_t
+  use bgc_fields, only: field_t, look_at, view_t
   use bgc_kinds, only: dp, int64, width
   use bgc_mixing, only: mix
-  use bgc_model, only: constants_t, n_inputs, n_tracers, n_variables
-  use bgc_slabs, only: find_geometry, is_sound, load_inputs, load_tracers, measure_slab, n_rows, new_slab, &
-                       row_after, row_before, row_lost, slab_t, start_columns
+  use bgc_model, only: constants_t, n_tracers, n_variables
+  use bgc_slabs, only: find_geometry, is_sound, load_inputs, measure_slab, n_rows, new_slab, &
+                       row_after, row_before, row_lost, slab_t, start_columns, views_t
   use bgc_sums, only: add_exactly, sum_words
+  use bgc_transfers, only: gather, gather_all, gather_surface, scatter, scatter_surface
   implicit none
   private
   public :: run_column
@@ -40,7 +41,9 @@ contains
     integer, intent(out) :: done  !< steps
     type(block_t) :: block
     type(slab_t), target :: slab
-    type(view_t) :: views(n_variables), inputs(n_inputs), view
+    type(view_t), allocatable :: variables(:)
+    type(views_t), allocatable :: views
+    type(view_t) :: view
     real(dp), allocatable :: kept(:, :, :)
     real(dp) :: kept_pools(n_variables), area(1)
     logical :: gradual, good
@@ -55,15 +58,16 @@ contains
     block%full = run%levels
     call arrange(block)
     call new_slab(block%chunks, slab)
-    call look_at(run%arrays%variables, block, views)
+    allocate (variables(n_variables), views)
+    call look_at(run%arrays%variables, block, variables)
     call look_at(run%arrays%thickness, block, view)
     do n = 1, slab%held
       call select_chunk(block, n, slab%chunks(n))
-      call load_tracers(views, block, slab%chunks(n), slab%cells(n)%c)
-      call gather(view, block, slab%chunks(n), slab%cells(n)%thickness, dry=0.0_dp)
+      call gather_all(variables, block, slab%chunks(n), n_tracers, slab%cells(n)%c)
+      call gather(view, block, slab%chunks(n), 1, slab%cells(n)%thickness, dry=0.0_dp)
     end do
     do j = 1, n_variables
-      if (j > n_tracers) call gather_surface(views(j), block, slab%columns%pools(:, j))
+      if (j > n_tracers) call gather_surface(variables(j), block, slab%columns%pools(:, j))
     end do
     call measure_slab(block, slab)
     call look_at(run%arrays%area, block, view)
@@ -78,7 +82,7 @@ contains
       end do
       kept_pools = slab%columns%pools(1, :)
       block%position(1, 1) = done
-      call take_step(k, run, block, inputs, view, slab, good)
+      call take_step(k, run, block, views, view, slab, good)
       if (.not. good) then
         do n = 1, slab%held
           slab%cells(n)%c = kept(:, :, n)
@@ -99,7 +103,7 @@ contains
     end do
 
     do j = 1, n_variables
-      call store(views(j), j, block, slab)
+      call store(variables(j), j, block, slab)
     end do
     call weigh(row_after, slab)
     do j = 1, row_lost
@@ -108,28 +112,29 @@ contains
     if (ieee_support_underflow_control(1.0_dp)) call ieee_set_underflow_mode(gradual)
   end subroutine run_column
 
-  subroutine take_step(k, run, block, inputs, view, slab, good)
+  subroutine take_step(k, run, block, views, view, slab, good)
     type(constants_t), intent(in) :: k
     type(column_run_t), intent(in) :: run
     type(block_t), intent(in) :: block
-    type(view_t), intent(inout) :: inputs(n_inputs), view
+    type(views_t), intent(inout) :: views
+    type(view_t), intent(inout) :: view
     type(slab_t), intent(inout) :: slab
     logical, intent(out) :: good
     real(dp) :: diffusivity(width, slab%held)
     integer :: n, stuck
 
     good = .false.
-    call look_at(run%arrays%inputs, block, inputs)
+    call look_at(run%arrays%inputs, block, views%inputs)
     call look_at(run%diffusivity, block, view)
     do n = 1, slab%held
-      call load_inputs(inputs, block, slab%chunks(n), slab%cells(n)%inputs)
-      if (run%diffusivity%bytes /= 0) call gather(view, block, slab%chunks(n), diffusivity(:, n))
+      call load_inputs(views%inputs, block, slab%chunks(n), slab%cells(n)%inputs)
+      if (run%diffusivity%bytes /= 0) call gather(view, block, slab%chunks(n), 1, diffusivity(:, n))
     end do
     if (.not. all_sound(slab)) return
     call start_columns(block, slab)
-    call find_geometry(inputs, slab)
+    call find_geometry(views%inputs, slab)
     if (run%before%dt > 0) then
-      call advance_slab(k, run%before, slab, stuck)
+      call advance_slab(k, run%before, views, slab, stuck)
       if (stuck > 0) return
     end if
 
@@ -137,7 +142,7 @@ contains
     if (.not. good) return
 
     call start_columns(block, slab)
-    call advance_slab(k, run%after, slab, stuck)
+    call advance_slab(k, run%after, views, slab, stuck)
     good = stuck == 0 .and. all_sound(slab)
   end subroutine take_step
 
@@ -199,7 +204,7 @@ contains
       return
     end if
     do n = 1, slab%held
-      call scatter(view, block, slab%chunks(n), slab%cells(n)%c(:, variable))
+      call scatter(view, block, slab%chunks(n), 1, slab%cells(n)%c(:, variable))
     end do
   end subroutine store
 end module bgc_column_run

@@ -2,18 +2,17 @@
 module bgc_columns
   use, intrinsic :: ieee_arithmetic, only: ieee_get_underflow_mode, ieee_set_underflow_mode, &
                                            ieee_support_underflow_control
-  use bgc_biology, only: advance_slab, needs_whole_columns, step_t
+  use bgc_biology, only: advance_slab, needs_whole_columns, react, step_t
   use bgc_blocks, only: block_t, columns_t, count_chunks, max_columns, select_block
-  use bgc_chunks, only: add_to_columns, select_chunk
-  use bgc_fields, only: field_t, gather, gather_surface, look_at, round_as_stored, scatter, scatter_surface, &
-                        upcoming, view_t
+  use bgc_chunks, only: add_to_columns, chunk_t, select_chunk
+  use bgc_fields, only: field_t, look_at, look_at_all, view_t
   use bgc_kinds, only: dp, int64, width
   use bgc_light, only: illuminate
-  use bgc_model, only: constants_t, n_inputs, n_tracers, n_variables
-  use bgc_prefetch, only: prefetch
-  use bgc_slabs, only: find_geometry, is_sound, load_inputs, load_tracers, measure_slab, n_rows, new_slab, par, &
-                       row_after, row_before, slab_t, start_columns
+  use bgc_model, only: constants_t, input_role, n_inputs, n_tracers, n_variables
+  use bgc_slabs, only: cell_values_t, column_values_t, fetch_next, find_geometry, is_sound, load_inputs, measure_slab, &
+                       n_rows, new_slab, par, row_after, row_before, slab_t, start_columns, views_t
   use bgc_sums, only: add_exactly, sum_words
+  use bgc_transfers, only: gather, gather_all, gather_surface, round_as_stored, scatter, scatter_all, scatter_surface
   implicit none
   private
   public :: step_columns, light_columns
@@ -39,7 +38,8 @@ module bgc_columns
   !> What one thread needs for one block.
   type :: workspace_t
     type(block_t) :: block
-    type(view_t) :: variables(n_variables), inputs(n_inputs), thickness, other, origin(n_tracers)
+    type(views_t) :: views
+    type(view_t) :: other
     type(slab_t) :: slab
   end type workspace_t
 
@@ -107,77 +107,137 @@ contains
     integer(int64), intent(inout) :: sums(sum_words, n_rows)  !< [tracer units m3]
     type(fault_t), intent(inout) :: fault
     real(dp) :: area(max_columns)
-    integer :: first, j, n
+    integer :: j, n, kind, cell
 
-    associate (block => space%block, slab => space%slab)
+    associate (block => space%block, view => space%other, pools => space%slab%columns%pools, &
+               integrals => space%slab%columns%integrals)
       n = block%columns
-      slab%columns%integrals(:block%row, :) = 0
+      integrals(:block%row, :) = 0
       do j = 1, n_variables
         if (j <= n_tracers) cycle
-        call gather_surface(space%variables(j), block, slab%columns%pools(:, j))
-        slab%columns%integrals(:n, row_before + j) = slab%columns%pools(:n, j)
+        call look_at(arrays%variables(j), block, view)
+        call gather_surface(view, block, pools(:, j))
+        integrals(:n, row_before + j) = pools(:n, j)
       end do
 
-      slab%held = merge(block%chunks, 1, needs_whole_columns(step))
-      do first = 1, block%chunks, slab%held
-        if (.not. step_slab(k, step, first, space, fault)) return
-      end do
+      if (needs_whole_columns(step)) then
+        call step_whole(k, step, space%views, block, space%slab, kind, cell)
+      else
+        call step_chunks(k, step, space%views, block, space%slab, kind, cell)
+      end if
+      if (kind /= no_fault) then
+        n = block%first + mod(cell - 1, block%row)
+        if (n < fault%column) fault = fault_t(kind, n, (cell - 1)/block%row + 1)
+        return
+      end if
 
       do j = 1, n_variables
         if (j <= n_tracers) cycle
-        call round_as_stored(space%variables(j), n, slab%columns%pools(:, j))
-        slab%columns%integrals(:n, row_after + j) = slab%columns%pools(:n, j)
-        call scatter_surface(space%variables(j), block, slab%columns%pools(:, j))
+        call look_at(arrays%variables(j), block, view)
+        call round_as_stored(view, n, pools(:, j))
+        integrals(:n, row_after + j) = pools(:n, j)
+        call scatter_surface(view, block, pools(:, j))
       end do
-      call look_at(arrays%area, block, space%other)
-      call gather_surface(space%other, block, area)
+      call look_at(arrays%area, block, view)
+      call gather_surface(view, block, area)
       do j = 1, n_rows
-        call add_exactly(n, slab%columns%integrals(:, j), area, sums(:, j))
+        call add_exactly(n, integrals(:, j), area, sums(:, j))
       end do
     end associate
   end subroutine step_block
 
-  !> Load a slab, advance it and store it. After a fault nothing is stored, and the result is false.
-  logical function step_slab(k, step, first, space, fault) result(good)
+  !> Load, advance and store one chunk after the other, up to the first fault.
+  subroutine step_chunks(k, step, views, block, slab, kind, cell)
     type(constants_t), intent(in) :: k
     type(step_t), intent(in) :: step
-    integer, intent(in) :: first  !< the slab's first chunk
-    type(workspace_t), intent(inout) :: space
-    type(fault_t), intent(inout) :: fault
-    integer :: n, stuck
+    type(views_t), intent(in) :: views
+    type(block_t), intent(in) :: block
+    type(slab_t), intent(inout) :: slab
+    integer, intent(out) :: kind, cell  !< of the fault
+    integer :: n, lane
 
-    associate (block => space%block, slab => space%slab)
-      good = .true.
-      do n = 1, slab%held
-        call select_chunk(block, first + n - 1, slab%chunks(n))
-        if (slab%held == 1 .and. slab%chunks(n)%empty) return
-        call load_chunk(n, space)
-        if (step%imex) call load_tracers(space%origin, block, slab%chunks(n), slab%cells(n)%origin)
-        if (step%increments) slab%cells(n)%origin = slab%cells(n)%c
-        good = is_sound(slab%cells(n))
-        if (.not. good) then
-          if (block%first < fault%column) fault = fault_t(invalid_input, block%first, slab%chunks(n)%level)
-          return
-        end if
-        call add_to_columns(slab%chunks(n), n_tracers, slab%cells(n)%c, slab%cells(n)%thickness, &
-                            slab%columns%integrals(:, row_before + 1:row_before + n_tracers))
-      end do
-      if (needs_whole_columns(step)) call measure_slab(block, slab)
-      call find_geometry(space%inputs, slab)
-
-      call advance_slab(k, step, slab, stuck)
-      good = stuck == 0
-      if (.not. good) then
-        stuck = (first - 1)*width + stuck - 1
-        n = block%first + mod(stuck, block%row)
-        if (n < fault%column) fault = fault_t(too_many_substeps, n, stuck/block%row + 1)
-        return
-      end if
-      do n = 1, slab%held
-        call store_chunk(n, step%increments, space)
+    kind = no_fault
+    associate (chunk => slab%chunks(1), cells => slab%cells(1), columns => slab%columns)
+      do n = 1, block%chunks
+        call select_chunk(block, n, chunk)
+        if (chunk%empty) cycle
+        cell = (n - 1)*width + 1
+        if (.not. take_in(step, views, block, chunk, cells, columns)) kind = invalid_input
+        if (kind /= no_fault) return
+        call fetch_next(views, chunk)
+        if (any(input_role /= 0)) call find_geometry(views%inputs, slab)
+        lane = 0
+        if (step%reacts) call react(k, step, chunk, cells, columns, lane)
+        cell = cell + lane - 1
+        if (lane > 0) kind = too_many_substeps
+        if (kind /= no_fault) return
+        call hand_back(step, views, block, chunk, cells, columns)
       end do
     end associate
-  end function step_slab
+  end subroutine step_chunks
+
+  !> Load all chunks, advance them, and store them unless there is a fault.
+  subroutine step_whole(k, step, views, block, slab, kind, cell)
+    type(constants_t), intent(in) :: k
+    type(step_t), intent(in) :: step
+    type(views_t), intent(in) :: views
+    type(block_t), intent(in) :: block
+    type(slab_t), intent(inout) :: slab
+    integer, intent(out) :: kind, cell  !< of the fault
+    integer :: n
+
+    kind = invalid_input
+    slab%held = block%chunks
+    do n = 1, block%chunks
+      if (n > 1) slab%chunks(n) = slab%chunks(n - 1)
+      call select_chunk(block, n, slab%chunks(n))
+      cell = (n - 1)*width + 1
+      if (.not. take_in(step, views, block, slab%chunks(n), slab%cells(n), slab%columns)) return
+    end do
+    call measure_slab(block, slab)
+    call find_geometry(views%inputs, slab)
+    call advance_slab(k, step, views, slab, cell)
+    kind = merge(too_many_substeps, no_fault, cell > 0)
+    do n = 1, merge(block%chunks, 0, kind == no_fault)
+      call hand_back(step, views, block, slab%chunks(n), slab%cells(n), slab%columns)
+    end do
+  end subroutine step_whole
+
+  !> Load a chunk, and weigh it if it is sound.
+  logical function take_in(step, views, block, chunk, cells, columns) result(sound)
+    type(step_t), intent(in) :: step
+    type(views_t), intent(in) :: views
+    type(block_t), intent(in) :: block
+    type(chunk_t), intent(in) :: chunk
+    type(cell_values_t), intent(inout) :: cells
+    type(column_values_t), intent(inout) :: columns
+
+    call load(views, block, chunk, cells)
+    if (step%imex) call gather_all(views%origin, block, chunk, n_tracers, cells%origin)
+    if (step%increments) cells%origin = cells%c
+    sound = is_sound(cells)
+    if (sound) call add_to_columns(chunk, n_tracers, cells%c, cells%thickness, columns%integrals(:, row_before + 1:))
+  end function take_in
+
+  !> Weigh a chunk as it will be stored, and store it.
+  subroutine hand_back(step, views, block, chunk, cells, columns)
+    type(step_t), intent(in) :: step
+    type(views_t), intent(in) :: views
+    type(block_t), intent(in) :: block
+    type(chunk_t), intent(in) :: chunk
+    type(cell_values_t), intent(inout) :: cells
+    type(column_values_t), intent(inout) :: columns
+    integer :: j
+
+    do j = 1, n_tracers
+      call round_as_stored(views%tracers(j), width, cells%c(:, j))
+    end do
+    call add_to_columns(chunk, n_tracers, cells%c, cells%thickness, columns%integrals(:, row_after + 1:))
+    do j = 1, merge(n_tracers, 0, step%increments)
+      cells%c(:, j) = (cells%c(:, j) - cells%origin(:, j))*cells%thickness
+    end do
+    call scatter_all(views%tracers, block, chunk, n_tracers, cells%c)
+  end subroutine hand_back
 
   !> Compute PAR in every wet cell.
   subroutine light_columns(k, centre, columns, arrays, light)
@@ -187,27 +247,25 @@ contains
     type(arrays_t), intent(in) :: arrays
     type(field_t), intent(in) :: light  !< is written [W m-2]
     type(workspace_t), allocatable, target :: space
-    real(dp) :: thickness(width)
     integer :: number, n, j
 
     allocate (space)
     call new_slab(1, space%slab)
-    associate (block => space%block, slab => space%slab, chunk => space%slab%chunks(1))
+    associate (block => space%block, chunk => space%slab%chunks(1), cells => space%slab%cells(1))
       do number = 1, size(columns%blocks, 2)
         call enter_block(columns, number, arrays, space)
         call look_at(light, block, space%other)
         do n = 1, block%chunks
           call select_chunk(block, n, chunk)
           if (chunk%empty) cycle
-          call load_chunk(1, space)
-          call prefetch(size(slab%upcoming), slab%upcoming)
-          call find_geometry(space%inputs, slab)
-          thickness = slab%cells(1)%thickness
+          call load(space%views, block, chunk, cells)
+          call fetch_next(space%views, chunk)
+          call find_geometry(space%views%inputs, space%slab)
           do j = 1, n_tracers  ! the model may read a NaN as zero, but the light below it must not look sound
-            thickness = merge(thickness + 0*slab%cells(1)%c(:, j), thickness, chunk%run /= 0)
+            cells%thickness = merge(cells%thickness + 0*cells%c(:, j), cells%thickness, chunk%run /= 0)
           end do
-          call illuminate(k, centre, chunk, slab%cells(1)%c, thickness, slab%columns%beam, slab%cells(1)%inputs)
-          call scatter(space%other, block, chunk, slab%cells(1)%inputs(:, par))
+          call illuminate(k, centre, chunk, cells%c, cells%thickness, space%slab%columns%beam, cells%inputs)
+          call scatter(space%other, block, chunk, 1, cells%inputs(:, par))
         end do
       end do
     end associate
@@ -220,43 +278,22 @@ contains
     type(workspace_t), intent(inout) :: space
 
     call select_block(columns, number, space%block)
-    call look_at(arrays%variables, space%block, space%variables)
-    call look_at(arrays%origin, space%block, space%origin)
-    call look_at(arrays%inputs, space%block, space%inputs)
-    call look_at(arrays%thickness, space%block, space%thickness)
+    call look_at_all(arrays%variables(:n_tracers), space%block, space%views%tracers)
+    call look_at_all(arrays%origin, space%block, space%views%origin)
+    call look_at(arrays%inputs, space%block, space%views%inputs)
+    call look_at(arrays%thickness, space%block, space%views%thickness)
     call start_columns(space%block, space%slab)
   end subroutine enter_block
 
-  subroutine load_chunk(n, space)
-    integer, intent(in) :: n  !< its place in the slab
-    type(workspace_t), intent(inout) :: space
+  !> Lanes that are not wet take a wet cell's values, on which the model is safe to run, and no thickness.
+  subroutine load(views, block, chunk, cells)
+    type(views_t), intent(in) :: views
+    type(block_t), intent(in) :: block
+    type(chunk_t), intent(in) :: chunk
+    type(cell_values_t), intent(inout) :: cells
 
-    associate (block => space%block, slab => space%slab)
-      call load_tracers(space%variables, block, slab%chunks(n), slab%cells(n)%c)
-      call gather(space%thickness, block, slab%chunks(n), slab%cells(n)%thickness, dry=0.0_dp)
-      call load_inputs(space%inputs, block, slab%chunks(n), slab%cells(n)%inputs)
-      slab%upcoming(:n_tracers, n) = upcoming(space%variables(:n_tracers), block, slab%chunks(n))
-      slab%upcoming(n_tracers + 1:n_tracers + n_inputs, n) = upcoming(space%inputs, block, slab%chunks(n))
-      slab%upcoming(n_tracers + n_inputs + 1, n) = upcoming(space%thickness, block, slab%chunks(n))
-    end associate
-  end subroutine load_chunk
-
-  subroutine store_chunk(n, increments, space)
-    integer, intent(in) :: n  !< its place in the slab
-    logical, intent(in) :: increments
-    type(workspace_t), intent(inout) :: space
-    integer :: j
-
-    associate (block => space%block, slab => space%slab, cells => space%slab%cells(n))
-      do j = 1, n_tracers
-        call round_as_stored(space%variables(j), width, cells%c(:, j))
-      end do
-      call add_to_columns(slab%chunks(n), n_tracers, cells%c, cells%thickness, &
-                          slab%columns%integrals(:, row_after + 1:row_after + n_tracers))
-      do j = 1, n_tracers
-        if (increments) cells%c(:, j) = (cells%c(:, j) - cells%origin(:, j))*cells%thickness
-        call scatter(space%variables(j), block, slab%chunks(n), cells%c(:, j))
-      end do
-    end associate
-  end subroutine store_chunk
+    call gather_all(views%tracers, block, chunk, n_tracers, cells%c)
+    call gather(views%thickness, block, chunk, 1, cells%thickness, dry=0.0_dp)
+    call load_inputs(views%inputs, block, chunk, cells%inputs)
+  end subroutine load
 end module bgc_columns

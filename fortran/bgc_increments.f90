@@ -2,8 +2,9 @@
 module bgc_increments
   use bgc_blocks, only: block_t, columns_t, select_block
   use bgc_chunks, only: chunk_t, select_chunk
-  use bgc_fields, only: field_t, gather, look_at, scatter, view_t
+  use bgc_fields, only: field_t, look_at, look_at_all, view_t
   use bgc_kinds, only: dp, width
+  use bgc_transfers, only: gather, gather_all, scatter_all
   implicit none
   private
   public :: pack_field, add_increments
@@ -26,7 +27,7 @@ contains
       call look_at(field, block, view)
       do n = 1, block%chunks
         call select_chunk(block, n, chunk)
-        call gather(view, block, chunk, lanes, dry=0.0_dp)
+        call gather(view, block, chunk, 1, lanes, dry=0.0_dp)
         lane = 1
         do while (lane <= chunk%cells)
           call next_stretch(block, chunk, lane, column, level, count)
@@ -50,21 +51,19 @@ contains
     type(chunk_t) :: chunk
     type(view_t) :: views(size(tracers)), layers
     real(dp) :: c(width, size(tracers)), change(width, size(tracers)), dz(width), share(width)
-    integer :: number, n, j, lane, column, level, count
+    integer :: number, n, lane, column, level, count
 
     at_floor = 0
     change = 0
     do number = 1, size(columns%blocks, 2)
       call select_block(columns, number, block)
       call look_at(thickness, block, layers)
-      call look_at(tracers, block, views)
+      call look_at_all(tracers, block, views)
       do n = 1, block%chunks
         call select_chunk(block, n, chunk)
         if (chunk%empty) cycle
-        call gather(layers, block, chunk, dz, dry=0.0_dp)
-        do j = 1, size(tracers)
-          call gather(views(j), block, chunk, c(:, j))
-        end do
+        call gather(layers, block, chunk, 1, dz, dry=0.0_dp)
+        call gather_all(views, block, chunk, size(tracers), c)
         lane = 1
         do while (lane <= chunk%cells)
           call next_stretch(block, chunk, lane, column, level, count)
@@ -72,9 +71,7 @@ contains
           lane = lane + merge(count, width, block%row < width)
         end do
         call afford(size(tracers), dz, change, c, share)
-        do j = 1, size(tracers)
-          call scatter(views(j), block, chunk, c(:, j))
-        end do
+        call scatter_all(views, block, chunk, size(tracers), c)
         lane = 1
         do while (lane <= chunk%cells)
           call next_stretch(block, chunk, lane, column, level, count)

@@ -25,7 +25,6 @@ contains
     integer :: band, lane, column
 
     call evaluate_attenuation(k, inputs, c, attenuation)
-    share = 0
     do band = 1, n_bands
       call cross_layer(centre, attenuation(:, band), thickness, passed, seen)
       column = chunk%column
@@ -41,7 +40,8 @@ contains
           column = merge(1, column + 1, column == chunk%row)
         end do
       end if
-      share = share + k%band_share(band)*seen
+      if (band == 1) share = k%band_share(band)*seen
+      if (band > 1) share = share + k%band_share(band)*seen
     end do
     inputs(:, par) = share*inputs(:, surface_par)
   end subroutine illuminate

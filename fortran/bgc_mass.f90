@@ -2,10 +2,10 @@
 module bgc_mass
   use bgc_blocks, only: block_t, columns_t, max_columns, select_block
   use bgc_chunks, only: add_to_columns, chunk_t, room_for_columns, select_chunk
-  use bgc_fields, only: field_t, gather, gather_surface, look_at, round_as_stored, scatter, upcoming, view_t
+  use bgc_fields, only: fetch_ahead, field_t, look_at, look_at_all, view_t
   use bgc_kinds, only: dp, int64, width
-  use bgc_prefetch, only: prefetch
   use bgc_sums, only: add_exactly, sum_words
+  use bgc_transfers, only: gather, gather_all, gather_surface, round_as_stored, scatter_all
   implicit none
   private
   public :: weigh_tracers, correct_tracers
@@ -16,7 +16,7 @@ module bgc_mass
     type(view_t), allocatable :: tracers(:)
     type(view_t) :: thickness
     real(dp) :: area(max_columns) = 0  !< [m2]
-    real(dp), allocatable :: integrals(:, :, :)  !< (column, one of two sums, tracer) [tracer units m]
+    real(dp), allocatable :: integrals(:, :, :)  !< (column, tracer, one of two sums) [tracer units m]
   end type pass_t
 
 contains
@@ -31,8 +31,8 @@ contains
     integer(int64), intent(out) :: volume(:, :)  !< (word, region); a negative thickness counts as invalid [m3]
     type(pass_t), allocatable :: pass
     type(chunk_t) :: chunk
-    real(dp) :: c(width, 2), dz(width), ones(width), height(room_for_columns), lowest(width)
-    integer :: number, n, j
+    real(dp) :: c(width, size(tracers)), dz(width), ones(width), height(room_for_columns), lowest(width)
+    integer :: number, n
 
     mass = 0
     negative = 0
@@ -46,14 +46,13 @@ contains
       do n = 1, pass%block%chunks
         call select_chunk(pass%block, n, chunk)
         if (chunk%empty) cycle
-        call load(pass%thickness, pass%block, chunk, dz, dry=0.0_dp)
+        call load(pass, chunk, size(tracers), c, dz)
         call add_to_columns(chunk, 1, ones, dz, height)
         lowest = merge(dz, lowest, dz < lowest)
-        do j = 1, size(tracers)
-          call load(pass%tracers(j), pass%block, chunk, c(:, 1))
-          c(:, 2) = min(c(:, 1), 0.0_dp)
-          call add_to_columns(chunk, 2, c, dz, pass%integrals(:, :, j))
-        end do
+        call add_to_columns(chunk, size(tracers), c, dz, pass%integrals(:, :, 1))
+        if (.not. any_sign_set(size(tracers), c)) cycle
+        c = min(c, 0.0_dp)
+        call add_to_columns(chunk, size(tracers), c, dz, pass%integrals(:, :, 2))
       end do
       associate (region => pass%block%region)
         volume(sum_words, region) = volume(sum_words, region) + count(lowest < 0)
@@ -76,7 +75,7 @@ contains
     integer(int64), intent(out) :: mass(:, :, :), moved(:, :, :)
     type(pass_t), allocatable :: pass
     type(chunk_t) :: chunk
-    real(dp) :: old(width), new(width, 2), dz(width)
+    real(dp) :: c(width, size(tracers)), new(width), dz(width)
     integer :: number, region, n, j
 
     mass = 0
@@ -89,31 +88,48 @@ contains
       do n = 1, pass%block%chunks
         call select_chunk(pass%block, n, chunk)
         if (chunk%empty) cycle
-        call load(pass%thickness, pass%block, chunk, dz, dry=0.0_dp)
+        call load(pass, chunk, size(tracers), c, dz)
         do j = 1, size(tracers)
           if (.not. chosen(j, region)) cycle
-          call load(pass%tracers(j), pass%block, chunk, old)
-          new(:, 1) = max(old, 0.0_dp)*factor(j, region) + offset(j, region)
-          call round_as_stored(pass%tracers(j), width, new(:, 1))
-          call scatter(pass%tracers(j), pass%block, chunk, new(:, 1))
-          new(:, 2) = abs(new(:, 1) - old)
-          call add_to_columns(chunk, 2, new, dz, pass%integrals(:, :, j))
+          new = max(c(:, j), 0.0_dp)*factor(j, region) + offset(j, region)
+          call round_as_stored(pass%tracers(j), width, new)
+          call add_to_columns(chunk, 1, new, dz, pass%integrals(:, j, 1))
+          call add_to_columns(chunk, 1, abs(new - c(:, j)), dz, pass%integrals(:, j, 2))
+          c(:, j) = new
         end do
+        call scatter_all(pass%tracers, pass%block, chunk, size(tracers), c)
       end do
       call leave_block(pass, mass(:, :, region), moved(:, :, region))
     end do
   end subroutine correct_tracers
 
-  subroutine load(view, block, chunk, values, dry)
-    type(view_t), intent(in) :: view
-    type(block_t), intent(in) :: block
+  subroutine load(pass, chunk, tracers, c, thickness)
+    type(pass_t), intent(in) :: pass
     type(chunk_t), intent(in) :: chunk
-    real(dp), intent(out) :: values(width)  !< [the field's units]
-    real(dp), intent(in), optional :: dry  !< [the field's units]
+    integer, intent(in) :: tracers
+    real(dp), intent(inout) :: c(width, tracers)  !< [tracer units]
+    real(dp), intent(out) :: thickness(width)  !< 0 unless wet [m]
 
-    call prefetch(1, [upcoming(view, block, chunk)])
-    call gather(view, block, chunk, values, dry)
+    call gather_all(pass%tracers, pass%block, chunk, tracers, c)
+    call gather(pass%thickness, pass%block, chunk, 1, thickness, dry=0.0_dp)
+    call fetch_ahead(pass%tracers, chunk)
+    call fetch_ahead(pass%thickness, chunk)
   end subroutine load
+
+  pure logical function any_sign_set(tracers, c)
+    integer, intent(in) :: tracers
+    real(dp), intent(in) :: c(width, tracers)  !< [tracer units]
+    integer(int64) :: bits(width)
+    integer :: lane, j
+
+    bits = 0
+    do j = 1, tracers
+      do lane = 1, width
+        bits(lane) = ior(bits(lane), transfer(c(lane, j), 0_int64))
+      end do
+    end do
+    any_sign_set = iany(bits) < 0
+  end function any_sign_set
 
   subroutine enter_block(columns, number, tracers, thickness, area, pass)
     type(columns_t), intent(in) :: columns
@@ -124,13 +140,13 @@ contains
     type(pass_t), intent(inout) :: pass
 
     if (.not. allocated(pass%tracers)) then
-      allocate (pass%tracers(size(tracers)), pass%integrals(room_for_columns, 2, size(tracers)))
+      allocate (pass%tracers(size(tracers)), pass%integrals(room_for_columns, size(tracers), 2))
     end if
     call select_block(columns, number, pass%block)
     call look_at(area, pass%block, pass%thickness)
     call gather_surface(pass%thickness, pass%block, pass%area)
     call look_at(thickness, pass%block, pass%thickness)
-    call look_at(tracers, pass%block, pass%tracers)
+    call look_at_all(tracers, pass%block, pass%tracers)
     pass%integrals(:pass%block%row, :, :) = 0
   end subroutine enter_block
 
@@ -140,8 +156,8 @@ contains
     integer :: j
 
     do j = 1, size(pass%tracers)
-      call add_exactly(pass%block%columns, pass%integrals(:, 1, j), pass%area, first(:, j))
-      call add_exactly(pass%block%columns, pass%integrals(:, 2, j), pass%area, second(:, j))
+      call add_exactly(pass%block%columns, pass%integrals(:, j, 1), pass%area, first(:, j))
+      call add_exactly(pass%block%columns, pass%integrals(:, j, 2), pass%area, second(:, j))
     end do
   end subroutine leave_block
 end module bgc_mass

@@ -4,12 +4,15 @@
 !> A flow has one weight, so that it keeps every element. That is the weight of its scarcest donor, chosen
 !> once for all stages of a step. In the rare cell where another donor would be overdrawn, `ration` steps in.
 module bgc_patankar
+  use bgc_chunks, only: any_positive
   use bgc_kinds, only: dp, width
-  use bgc_model, only: apply_flows, choose_donors, constants_t, flow_extents, n_flows, n_forcings, n_leads, &
-                       n_variables, patankar_stage, weigh_flows
+  use bgc_model, only: apply_flows, choose_donors, constants_t, flow_extents, n_external, n_flows, n_forcings, &
+                       n_leads, n_variables, patankar_finish, patankar_stage, weigh_flows
   implicit none
   private
   public :: patankar_step
+
+  real(dp), parameter :: round_off = 1e-14_dp  !< of a solution [1]
 
 contains
 
@@ -22,7 +25,7 @@ contains
     real(dp), intent(in) :: c(width, n_variables)  !< [tracer units]
     real(dp), intent(in) :: start(width, n_variables)  !< c plus any source times h [tracer units]
     real(dp), intent(out) :: solution(width, n_variables)  !< [tracer units]
-    real(dp), intent(out) :: extent(width, n_flows)  !< how far each flow ran [tracer units]
+    real(dp), intent(out) :: extent(width, n_flows)  !< how far each flow ran, if any is external [tracer units]
     real(dp), intent(out) :: rough(width, n_variables)  !< a solution of one order less, never negative [tracer units]
     real(dp), dimension(width, n_flows) :: first, second
     real(dp), dimension(width, n_variables) :: weight, stage, middle
@@ -32,6 +35,10 @@ contains
     call choose_donors(k, c, first, lead)
     call patankar_stage(k, lead, first, c, start, weight, rough)
     call flow_extents(k, f, h, rough, second)
+    if (order == 2 .and. n_external == 0) then  ! the usual case, in fewer passes and with the same bits
+      call patankar_finish(k, lead, first, second, rough, start, stage, solution)
+      if (agree(start, stage, solution)) return
+    end if
     extent = (first + second)/2
     if (order == 3) then
       stage = rough
@@ -42,6 +49,22 @@ contains
     end if
     call last_stage(k, lead, rough, start, extent, solution)
   end subroutine patankar_step
+
+  !> Whether moving the extents has given the solved values in all cells, so that last_stage would change nothing.
+  pure logical function agree(start, solved, solution)
+    real(dp), dimension(width, n_variables), intent(in) :: start, solved, solution  !< [tracer units]
+    real(dp) :: differs(width), gap
+    integer :: i, j
+
+    differs = 0
+    do j = 1, n_variables
+      do i = 1, width
+        gap = abs(solution(i, j) - (solved(i, j) + min(start(i, j), 0.0_dp)))
+        differs(i) = merge(differs(i), 1.0_dp, gap <= round_off*solved(i, j))
+      end do
+    end do
+    agree = .not. any_positive(differs)
+  end function agree
 
   pure subroutine last_stage(k, lead, sigma, start, extent, solution)
     type(constants_t), intent(in) :: k
@@ -59,7 +82,7 @@ contains
     do j = 1, n_variables
       overdrawn = merge(overdrawn, 1.0_dp, weight(:, j) >= 0 .and. weight(:, j) <= huge(1.0_dp))
     end do
-    if (count(overdrawn > 0) > 0) then
+    if (any_positive(overdrawn)) then
       do concurrent (i = 1:width, j = 1:n_variables, overdrawn(i) > 0)
         weight(i, j) = merge(min(weight(i, j), 1.0_dp), 1.0_dp, weight(i, j) >= 0)
       end do
@@ -73,11 +96,11 @@ contains
       do i = 1, width
         direct = solved(i, j) + min(start(i, j), 0.0_dp)
         doubt(i) = doubt(i) + (abs(solution(i, j) - direct) - 1e-10_dp*(solved(i, j) + abs(start(i, j))))
-        solution(i, j) = merge(solution(i, j), direct, abs(solution(i, j) - direct) <= 1e-14_dp*solved(i, j))
+        solution(i, j) = merge(solution(i, j), direct, abs(solution(i, j) - direct) <= round_off*solved(i, j))
       end do
     end do
     overdrawn = merge(1.0_dp, overdrawn, doubt > 0)  ! a cycle of flows so fast that its round-off would leak
-    if (count(overdrawn > 0) == 0) return
+    if (.not. any_positive(overdrawn)) return
     do i = 1, width
       if (overdrawn(i) > 0) call ration(k, start(i, :), extent(i, :), solution(i, :))
     end do

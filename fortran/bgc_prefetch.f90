@@ -8,12 +8,13 @@ module bgc_prefetch
 
 contains
 
-  !> Start to fetch a chunk's worth of memory from each address that is not 0.
-  subroutine prefetch(count, addresses)
+  !> Start to fetch a chunk's worth of memory from each address plus an offset.
+  subroutine prefetch(count, addresses, offset)
     integer, intent(in) :: count
     integer(int64), intent(in) :: addresses(count)
+    integer(int64), intent(in) :: offset  !< [bytes]
 
-    associate (unused => addresses)
+    associate (unused_addresses => addresses, unused_offset => offset)
     end associate
   end subroutine prefetch
 end module bgc_prefetch

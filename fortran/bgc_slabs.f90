@@ -3,14 +3,15 @@
 module bgc_slabs
   use, intrinsic :: iso_c_binding, only: c_double, c_f_pointer, c_intptr_t, c_loc
   use bgc_blocks, only: block_t
-  use bgc_chunks, only: chunk_t, room_for_columns
-  use bgc_fields, only: gather, view_t
-  use bgc_kinds, only: dp, int64, width
+  use bgc_chunks, only: any_positive, chunk_t, room_for_columns
+  use bgc_fields, only: fetch_ahead, view_t
+  use bgc_kinds, only: dp, width
   use bgc_model, only: input_role, n_bands, n_external, n_inputs, n_tracers, n_variables
   use bgc_sinking, only: layers_t, measure_layers
+  use bgc_transfers, only: gather
   implicit none
   private
-  public :: new_slab, start_columns, load_tracers, load_inputs, is_sound, measure_slab, find_geometry
+  public :: new_slab, start_columns, fetch_next, load_inputs, is_sound, measure_slab, find_geometry
 
   integer, parameter, public :: par = 1, surface_par = 2  !< the first two inputs of every model
   integer, parameter :: depth = 1, per_top = 2, per_bottom = 3, own_thickness = 4  !< values of input_role
@@ -19,6 +20,11 @@ module bgc_slabs
   !> the extent of each external flow.
   integer, parameter, public :: row_before = 0, row_after = n_variables, row_lost = 2*n_variables
   integer, parameter, public :: row_external = row_lost + n_tracers, n_rows = row_external + n_external
+
+  !> The host's fields as one block sees them.
+  type, public :: views_t
+    type(view_t) :: tracers(n_tracers), inputs(n_inputs), thickness, origin(n_tracers)
+  end type views_t
 
   !> The values of one chunk.
   type, bind(c), public :: cell_values_t
@@ -44,7 +50,6 @@ module bgc_slabs
     type(cell_values_t), pointer :: cells(:) => null()
     type(column_values_t), pointer :: columns => null()
     real(dp), allocatable :: memory(:)
-    integer(int64), allocatable :: upcoming(:, :)  !< (field, chunk): addresses to prefetch while it reacts
     ! Whole columns, one quantity at a time:
     type(layers_t) :: layers
     real(dp), allocatable :: thickness(:, :)  !< (lane, chunk) [m]
@@ -65,7 +70,6 @@ contains
 
     allocate (slab%chunks(chunks), slab%thickness(width, chunks), slab%tracer(width, chunks))
     allocate (slab%speeds(width, chunks, n_tracers))
-    allocate (slab%upcoming(n_tracers + n_inputs + 1, chunks), source=0_int64)
     allocate (slab%memory(line + of_columns + of_chunk*chunks), source=0.0_dp)
     start = 1 + int(modulo(-transfer(c_loc(slab%memory), line)/8, line))
     call c_f_pointer(c_loc(slab%memory(start)), slab%columns)
@@ -85,18 +89,15 @@ contains
     slab%columns%depth(:block%row) = 0
   end subroutine start_columns
 
-  !> Dry cells take a wet cell's tracers, on which the model is safe to run.
-  subroutine load_tracers(tracers, block, chunk, c)
-    type(view_t), intent(in) :: tracers(n_tracers)
-    type(block_t), intent(in) :: block
+  !> Ask for the memory that is needed after a chunk.
+  subroutine fetch_next(views, chunk)
+    type(views_t), intent(in) :: views
     type(chunk_t), intent(in) :: chunk
-    real(dp), intent(inout) :: c(width, n_variables)  !< [tracer units]
-    integer :: j
 
-    do j = 1, n_tracers
-      call gather(tracers(j), block, chunk, c(:, j))
-    end do
-  end subroutine load_tracers
+    call fetch_ahead(views%tracers, chunk)
+    call fetch_ahead(views%inputs, chunk)
+    call fetch_ahead(views%thickness, chunk)
+  end subroutine fetch_next
 
   !> Load the inputs that the host gave. Light below zero, which interpolation can make, is darkness.
   subroutine load_inputs(views, block, chunk, inputs)
@@ -107,10 +108,10 @@ contains
     integer :: j
 
     do j = 1, n_inputs
-      if (views(j)%field%bytes == 0) cycle
-      call gather(views(j), block, chunk, inputs(:, j))
+      if (views(j)%fields == 0) cycle
+      call gather(views(j), block, chunk, 1, inputs(:, j))
       if (j > surface_par) cycle
-      inputs(:, j) = merge(0.0_dp, inputs(:, j), inputs(:, j) < 0 .and. inputs(:, j) >= -huge(1.0_dp))
+      inputs(:, j) = (inputs(:, j) + abs(inputs(:, j)))/2  ! unlike max, this keeps a NaN
     end do
   end subroutine load_inputs
 
@@ -118,8 +119,7 @@ contains
   pure logical function is_sound(cells)
     type(cell_values_t), intent(in) :: cells
     real(dp) :: total(width)
-    integer(int64) :: unsound
-    integer :: j, lane
+    integer :: j
 
     total = cells%thickness
     do j = 1, n_tracers
@@ -128,12 +128,8 @@ contains
     do j = 1, n_inputs
       total = total + cells%inputs(:, j)
     end do
-    unsound = 0
-    do lane = 1, width
-      unsound = ior(unsound, merge(0_int64, 1_int64, abs(total(lane)) <= huge(1.0_dp)))
-      unsound = ior(unsound, merge(1_int64, 0_int64, cells%thickness(lane) < 0))
-    end do
-    is_sound = unsound == 0
+    total = merge(0.0_dp, 1.0_dp, abs(total) <= huge(1.0_dp) .and. cells%thickness >= 0)
+    is_sound = .not. any_positive(total)
   end function is_sound
 
   !> Prepare a slab that holds all of a block for sinking, and for fluxes through the surface and the floor.
@@ -155,7 +151,7 @@ contains
     integer :: j, n, column, cell
 
     do j = 1, n_inputs
-      if (input_role(j) == 0 .or. views(j)%field%bytes /= 0) cycle
+      if (input_role(j) == 0 .or. views(j)%fields > 0) cycle
       do n = 1, slab%held
         select case (input_role(j))
         case (depth)

@@ -1,9 +1,10 @@
 !> Take a chunk of cells through a time span, in fixed sub-steps or in each cell's own.
 module bgc_substeps
+  use bgc_chunks, only: any_positive
   use bgc_kinds, only: dp, width
-  use bgc_model, only: constants_t, derive_forcings, evaluate_yardsticks, n_external, n_flows, n_forcings, &
-                       n_inputs, n_variables
-  use bgc_schemes, only: backward_euler, estimate_order, mprk22, take_step
+  use bgc_model, only: constants_t, derive_forcings, euler_step, evaluate_yardsticks, n_external, n_flows, &
+                       n_forcings, n_inputs, n_variables
+  use bgc_schemes, only: backward_euler, estimate_order, euler, mprk22, take_step
   implicit none
   private
   public :: integrate
@@ -33,7 +34,7 @@ contains
     real(dp), intent(in), optional :: source(width, n_variables)  !< [tracer units s-1]
     real(dp) :: f(width, n_forcings), h(width), extent(width, n_flows)
     real(dp), dimension(width, n_variables) :: start, solution
-    integer :: substep
+    integer :: substep, j
 
     stuck = 0
     if (n_external > 0) total = 0
@@ -52,10 +53,15 @@ contains
       else if (present(source)) then
         call add_source(c, h, source, start)
         call take_step(k, method%scheme, f, h, c, start, solution, extent)
+      else if (method%scheme == euler .and. n_external == 0) then
+        call euler_step(k, f, h, c)
+        cycle
       else
         call take_step(k, method%scheme, f, h, c, c, solution, extent)
       end if
-      c = solution
+      do j = 1, n_variables
+        c(:, j) = solution(:, j)
+      end do
       if (n_external > 0) total = total + extent
     end do
   end subroutine integrate
@@ -79,7 +85,11 @@ contains
     integer :: try, j
 
     stuck = 0
-    remaining = merge(span, 0.0_dp, all_finite(c))  ! a NaN stays one at any step, and its owner reports it
+    remaining = 0
+    do j = 1, n_variables
+      remaining = remaining + abs(c(:, j))
+    end do
+    remaining = merge(span, 0.0_dp, remaining <= huge(1.0_dp))  ! a NaN stays one at any step, and its owner reports it
     h = remaining
     do try = 1, method%max_substeps
       call add_source(c, h, source, start)
@@ -97,7 +107,8 @@ contains
         call take_step(k, method%scheme, f, h, c, start, solution, extent, failed)
       end if
 
-      taken = merge(h, 0.0_dp, excess <= 1 .and. .not. failed)
+      taken = merge(h, 0.0_dp, excess <= 1)
+      if (method%scheme == backward_euler) taken = merge(0.0_dp, taken, failed)
       do j = 1, n_variables
         c(:, j) = merge(solution(:, j), c(:, j), taken > 0)
       end do
@@ -105,7 +116,7 @@ contains
         if (n_external > 0) total(:, j) = total(:, j) + merge(extent(:, j), 0.0_dp, taken > 0)
       end do
       remaining = remaining - taken
-      if (count(remaining > 0) == 0) return
+      if (.not. any_positive(remaining)) return
 
       factor = 2
       if (present(inputs)) factor = 0.9_dp/root(max(excess, 1e-10_dp), estimate_order(method%scheme))
@@ -128,19 +139,6 @@ contains
     end if
   end function root
 
-  pure function all_finite(c)
-    real(dp), intent(in) :: c(width, n_variables)  !< [tracer units]
-    logical :: all_finite(width)
-    real(dp) :: size(width)
-    integer :: j
-
-    size = 0
-    do j = 1, n_variables
-      size = size + abs(c(:, j))
-    end do
-    all_finite = size <= huge(1.0_dp)
-  end function all_finite
-
   pure subroutine add_source(c, h, source, start)
     real(dp), intent(in) :: c(width, n_variables)  !< [tracer units]
     real(dp), intent(in) :: h(width)  !< [s]
@@ -148,10 +146,9 @@ contains
     real(dp), intent(out) :: start(width, n_variables)  !< [tracer units]
     integer :: j
 
-    start = c
-    if (.not. present(source)) return
     do j = 1, n_variables
-      start(:, j) = c(:, j) + h*source(:, j)
+      start(:, j) = c(:, j)
+      if (present(source)) start(:, j) = c(:, j) + h*source(:, j)
     end do
   end subroutine add_source
 end module bgc_substeps

@@ -1,40 +1,17 @@
 """The module bgc_model: all the Fortran that depends on a model. The schemes in fortran/ call it."""
 
-import math
 import re
-from collections import defaultdict
-from collections.abc import Iterable, Sequence, Sized
+from collections.abc import Sequence, Sized
 
-import sympy
 from sympy import Symbol
 
-from bgc_component.codegen import elimination
-from bgc_component.codegen.elimination import entry, unknown
-from bgc_component.codegen.hoisting import Hoister
-from bgc_component.codegen.routine import Argument, Assignment, local, share_terms, subroutine
-from bgc_component.codegen.syntax import Names, comment, wrap
-from bgc_component.language.symbolic import IfBelow, Maximum
+from bgc_component.codegen.routine import Argument, share_terms, subroutine
+from bgc_component.codegen.scope import INPUTS, C, F, K, Scope, result
+from bgc_component.codegen.steps import step_routines
+from bgc_component.codegen.syntax import comment, wrap
 from bgc_component.network import PER_BOTTOM, PER_TOP, THICKNESS, Network
 
-LEAST_DONOR = 1e-280  # stands in for an empty donor in a Patankar weight
 _ROLES = {"depth": 1, PER_TOP: 2, PER_BOTTOM: 3, THICKNESS: 4}  # as in fortran/bgc_slabs.f90
-
-K = Argument("k", "", "parameters and what follows from them", kind="type(constants_t)")
-C = Argument("c", "width, n_variables", "concentrations; a negative one counts as zero [tracer units]")
-F = Argument("f", "width, n_forcings", "what follows from the inputs [various]")
-H = Argument("h", "width", "time step [s]")
-INPUTS = Argument("inputs", "width, n_inputs", "the host's fields [declared units]")
-EXTENT = Argument("extent", "width, n_flows", "rate times step [tracer units]")
-START = Argument("start", "width, n_variables", "concentrations before the flows act [tracer units]")
-SIGMA = Argument("sigma", "width, n_variables", "the weights' denominators [tracer units]")
-LEAD = Argument("lead", "width, n_leads", "1 for the scarcest of a flow's several donors, else 0 [1]")
-
-# What the module's own text uses, and so no tracer or process may be called.
-_OWN_WORDS = re.compile(
-    r"(?i)[kcfhi]|inputs?|extent|start|lead|width|factor|sigma|weight|solution|residual|values|parameters"
-    r"|sinks|(n|a|x|term|has|is|unused|bgc|seen|scarcity)_.*|.*_(t|flows|extents|donors|stage|step|role|pool)"
-    r"|(derive|evaluate)_.*"
-)
 
 
 def write_model(network: Network) -> str:
@@ -42,34 +19,9 @@ def write_model(network: Network) -> str:
     return "\n".join(_Writer(network).module()) + "\n"
 
 
-def _out(name: str, extent: str, meaning: str) -> Argument:
-    return Argument(name, f"width, {extent}", meaning, "out")
-
-
-class _Writer:
-    def __init__(self, network: Network) -> None:
-        self.network = network
-        self.hoister = Hoister(network)
-        scope = Names()
-
-        def identifier(wish: str, suffix: str) -> str:
-            name = Names().new(wish)
-            return scope.new(f"the_{name[:24]}_{suffix}" if _OWN_WORDS.fullmatch(name) else wish)
-
-        self.variable = {name: identifier(name, "tracer") for name in network.variables}
-        self.flow = [identifier(flow.name, "flow") for flow in network.flows]
-        self.input = {name: identifier(name, "input") for name in network.inputs}
-        components = Names(["derived", "stoichiometry", "band_share", "settling"])
-        self.parameter = {name: components.new(name) for name in network.values}
-        self.leads = [
-            (p, donor) for p, flow in enumerate(network.flows) if flow.donors[1:] for donor in flow.donors
-        ]
-
+class _Writer(Scope):
     def module(self) -> list[str]:
-        routines = [
-            *self._extents(), *self._application(), *self._donors(), *self._patankar(), *self._newton(),
-            *self._evaluations(), *self._forcings(), *self._constants(),
-        ]  # fmt: skip
+        routines = [*step_routines(self), *self._evaluations(), *self._forcings(), *self._constants()]
         model = self.network.model
         return [
             *comment(f"The model {model.name}. {model.description}", marker="!>"),
@@ -143,146 +95,6 @@ class _Writer:
             "",
         ]
 
-    def _routine(
-        self, name: str, purpose: str, arguments: Sequence[Argument], assignments: Sequence[Assignment]
-    ) -> list[str]:
-        """A loop in which each variable's symbol is its concentration, with a negative one read as zero."""
-        seen = {name: f"seen_{index}" for name, index in self.variable.items()}
-        clipped = [(Symbol(name), Maximum(self._at("c", name), 0)) for name in self.variable]
-        return subroutine(name, purpose, arguments, [*clipped, *assignments], self._names() | seen)
-
-    def _names(self) -> dict[str, str]:
-        names = {name: f"k%{component}" for name, component in self.parameter.items()}
-        names |= {name: f"inputs(i, {index})" for name, index in self.input.items()}
-        names |= {s.name: f"k%derived({n})" for n, s in enumerate(self.hoister.constants.values(), 1)}
-        return names | {s.name: f"f(i, {n})" for n, s in enumerate(self.hoister.forcings.values(), 1)}
-
-    def _at(self, array: str, variable: str) -> Symbol:
-        return Symbol(f"{array}(i, {self.variable[variable]})")
-
-    def _extent(self, p: int) -> Symbol:
-        return Symbol(f"extent(i, {self.flow[p]})")
-
-    def _lead(self, p: int, donor: str) -> sympy.Expr:
-        return Symbol(f"lead(i, {self.leads.index((p, donor)) + 1})") if (p, donor) in self.leads else 1
-
-    def _change(self, variable: str, flows: Iterable[int]) -> sympy.Expr:
-        amounts = {p: self.network.flows[p].stoichiometry.get(variable, 0) for p in flows}
-        return sympy.Add(
-            *(self.hoister.without_constants(s) * self._extent(p) for p, s in amounts.items() if s != 0)
-        )
-
-    def _extents(self) -> list[str]:
-        rates = [
-            (unknown(p), self.hoister.without_forcings(flow.rate))
-            for p, flow in enumerate(self.network.flows)
-        ]
-        extents = [(self._extent(p), Symbol("h(i)") * rate) for p, (rate, _) in enumerate(rates)]
-        arguments = [K, F, H, C, _out("extent", "n_flows", EXTENT.meaning)]
-        return self._routine(
-            "flow_extents",
-            "How far each flow runs in a step, at its present rate.",
-            arguments,
-            share_terms(rates) + extents,
-        )
-
-    def _application(self) -> list[str]:
-        every = range(len(self.flow))
-        changes = [(unknown(j), self._change(name, every)) for j, name in enumerate(self.variable)]
-        sums = [
-            (self._at("solution", name), self._at("start", name) + unknown(j))
-            for j, name in enumerate(self.variable)
-        ]
-        arguments = [
-            K,
-            EXTENT,
-            START,
-            _out("solution", "n_variables", "concentrations afterwards [tracer units]"),
-        ]
-        return self._routine(
-            "apply_flows", "Move matter as the flows' stoichiometry says.", arguments, changes + sums
-        )
-
-    def _donors(self) -> list[str]:
-        flows = self.network.flows
-        scarcity = {name: local(f"scarcity_{index}") for name, index in self.variable.items()}
-        statements = []
-        for name in self.variable:
-            drain = -self._change(name, (p for p, flow in enumerate(flows) if name in flow.donors))
-            statements.append((scarcity[name], (drain + LEAST_DONOR) / (Symbol(name) + LEAST_DONOR)))
-        for p, donor in self.leads:
-            at = flows[p].donors.index(donor)  # at a tie the first one leads
-            tests = [IfBelow(scarcity[other], scarcity[donor], 1, 0) for other in flows[p].donors[:at]]
-            tests += [IfBelow(scarcity[donor], scarcity[other], 0, 1) for other in flows[p].donors[at + 1 :]]
-            statements.append((self._lead(p, donor), math.prod(tests)))
-        choose = self._routine(
-            "choose_donors",
-            "For each flow with several donors, find the one that would run out first.",
-            [K, C, EXTENT, _out("lead", "n_leads", LEAD.meaning)],
-            statements if self.leads else [(Symbol("lead(i, 1)"), 1)],
-        )
-        weighted = [
-            (
-                self._extent(p),
-                self._extent(p) * sum(self._lead(p, d) * self._at("weight", d) for d in flow.donors),
-            )
-            for p, flow in enumerate(flows)
-            if flow.donors
-        ]
-        weight = Argument("weight", "width, n_variables", "Patankar weights [1]")
-        extent = Argument("extent", EXTENT.shape, EXTENT.meaning, "inout")
-        return choose + self._routine(
-            "weigh_flows", "Scale each flow by its leading donor's weight.", [LEAD, weight, extent], weighted
-        )
-
-    def _patankar(self) -> list[str]:
-        flows, variables = self.network.flows, list(self.variable)
-        sigma = [Maximum(self._at("sigma", name), LEAST_DONOR) for name in variables]
-        matrix: dict[tuple[int, int], sympy.Expr] = defaultdict(int)
-        matrix |= {(j, j): sigma[j] for j in range(len(variables))}
-        for p, flow in enumerate(flows):
-            for donor in flow.donors:
-                for name in flow.stoichiometry:
-                    matrix[variables.index(name), variables.index(donor)] -= self._change(
-                        name, [p]
-                    ) * self._lead(p, donor)
-        sources = [p for p, flow in enumerate(flows) if not flow.donors]
-        right = [Maximum(self._at("start", name), 0) + self._change(name, sources) for name in variables]
-        statements = elimination.solve(matrix, right)
-        for j, name in enumerate(variables):
-            statements += [
-                (self._at("weight", name), unknown(j)),
-                (self._at("solution", name), sigma[j] * unknown(j)),
-            ]
-        arguments = [
-            K, LEAD, EXTENT, SIGMA, START,
-            _out("weight", "n_variables", "solution over sigma [1]"),
-            _out("solution", "n_variables", "concentrations afterwards [tracer units]"),
-        ]  # fmt: skip
-        purpose = "Solve solution = max(start, 0) + stoichiometry * extent * weight of the leading donor."
-        return self._routine("patankar_stage", purpose, arguments, statements)
-
-    def _newton(self) -> list[str]:
-        network, variables = self.network, list(self.variable)
-        slopes: dict[tuple[int, int], sympy.Expr] = defaultdict(int)
-        for process in network.processes:
-            rate = self.hoister.without_forcings(network.cell_rate(process))
-            for j, by in enumerate(variables):
-                if (slope := rate.diff(Symbol(by))) != 0:
-                    for name, amount in process.stoichiometry.items():
-                        slopes[variables.index(name), j] += self.hoister.without_constants(amount) * slope
-        entries = {(i, j): entry(i, j) for i, j in sorted(slopes)}
-        matrix = {(j, j): sympy.S.One for j in range(len(variables))}
-        matrix |= {key: int(key[0] == key[1]) - Symbol("h(i)") * slope for key, slope in entries.items()}
-        statements = share_terms([(target, slopes[key]) for key, target in entries.items()])
-        statements += elimination.solve(matrix, [self._at("residual", name) for name in variables])
-        statements += [(self._at("solution", name), unknown(j)) for j, name in enumerate(variables)]
-        residual = Argument("residual", "width, n_variables", "right-hand side [tracer units]")
-        arguments = [K, F, H, C, residual, _out("solution", "n_variables", "Newton's update [tracer units]")]
-        return self._routine(
-            "newton_step", "Solve (1 - h * Jacobian) * solution = residual.", arguments, statements
-        )
-
     def _evaluations(self) -> list[str]:
         network, tracers = self.network, self.network.tracers
         rates = [self.hoister.without_constants(rate) for rate in network.tendencies()]
@@ -303,8 +115,8 @@ class _Writer:
         for name, (count, meaning, formulas) in quantities.items():
             hoisted = formulas if name == "jacobian" else map(self.hoister.without_constants, formulas)
             values = [(Symbol(f"values(i, {n})"), value) for n, value in enumerate(hoisted, 1)]
-            arguments = [K, INPUTS, C, _out("values", count, meaning)]
-            lines += self._routine(
+            arguments = [K, INPUTS, C, result("values", count, meaning)]
+            lines += self.routine(
                 f"evaluate_{name}", f"The {meaning.partition(' [')[0]}.", arguments, share_terms(values)
             )
         return lines
@@ -313,9 +125,9 @@ class _Writer:
         values = [(symbol, value) for value, symbol in self.hoister.forcings.items()] or [
             (Symbol("f(i, 1)"), 0)
         ]
-        arguments = [K, INPUTS, _out("f", "n_forcings", F.meaning)]
+        arguments = [K, INPUTS, result("f", "n_forcings", F.meaning)]
         purpose = "The parts of the rates that no tracer enters, which hold for a whole step."
-        return self._routine("derive_forcings", purpose, arguments, share_terms(values))
+        return self.routine("derive_forcings", purpose, arguments, share_terms(values))
 
     def _constants(self) -> list[str]:
         network = self.network
@@ -334,7 +146,7 @@ class _Writer:
             Argument("k", "", K.meaning, "out", K.kind),
         ]
         purpose = "Take the parameters' values, and compute what depends on nothing else."
-        return subroutine("derive_constants", purpose, arguments, statements, self._names(), looped=False)
+        return subroutine("derive_constants", purpose, arguments, statements, self.names(), looped=False)
 
 
 def _literal(value: int) -> str:

@@ -6,11 +6,12 @@ module bgc_prefetch
   public :: prefetch
 
   interface
-    subroutine prefetch(count, addresses) bind(c, name="bgc_prefetch_chunks")
+    subroutine prefetch(count, addresses, offset) bind(c, name="bgc_prefetch_chunks")
       import :: c_int, c_int64_t
       implicit none
       integer(c_int), value, intent(in) :: count
       integer(c_int64_t), intent(in) :: addresses(count)
+      integer(c_int64_t), value, intent(in) :: offset
     end subroutine prefetch
   end interface
 end module bgc_prefetch

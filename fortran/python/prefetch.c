@@ -1,14 +1,15 @@
-/* The one instruction that Fortran lacks. See ../bgc_prefetch.f90. It cannot fault, whatever the address. */
+/* The one instruction that Fortran lacks. See bgc_prefetch.f90. It cannot fault, whatever the address. */
 #include <stdint.h>
 
-enum { LINE_BYTES = 64, CHUNK_BYTES = 32 * sizeof(double) };
+enum { LINE = 64 }; /* bytes; a chunk of doubles takes four */
 
-void bgc_prefetch_chunks(int count, const int64_t *addresses)
+void bgc_prefetch_chunks(int count, const int64_t *addresses, int64_t offset)
 {
     for (int j = 0; j < count; j++) {
-        if (addresses[j] == 0)
-            continue;
-        for (int offset = 0; offset < CHUNK_BYTES; offset += LINE_BYTES)
-            __builtin_prefetch((const void *)(intptr_t)(addresses[j] + offset), 0, 3);
+        const char *chunk = (const char *)(intptr_t)(addresses[j] + offset);
+        __builtin_prefetch(chunk);
+        __builtin_prefetch(chunk + LINE);
+        __builtin_prefetch(chunk + 2 * LINE);
+        __builtin_prefetch(chunk + 3 * LINE);
     }
 }

@@ -1,0 +1,90 @@
+"""What a model's parts are called in Fortran, and the arguments that its routines share."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+
+import sympy
+from sympy import Symbol
+
+from bgc_component.codegen.hoisting import Hoister
+from bgc_component.codegen.routine import Argument, Assignment, subroutine
+from bgc_component.codegen.syntax import Names
+from bgc_component.language.symbolic import Maximum
+from bgc_component.network import Network
+
+K = Argument("k", "", "parameters and what follows from them", kind="type(constants_t)")
+C = Argument("c", "width, n_variables", "concentrations; a negative one counts as zero [tracer units]")
+F = Argument("f", "width, n_forcings", "what follows from the inputs [various]")
+H = Argument("h", "width", "time step [s]")
+INPUTS = Argument("inputs", "width, n_inputs", "the host's fields [declared units]")
+EXTENT = Argument("extent", "width, n_flows", "rate times step [tracer units]")
+START = Argument("start", "width, n_variables", "concentrations before the flows act [tracer units]")
+SIGMA = Argument("sigma", "width, n_variables", "the weights' denominators [tracer units]")
+LEAD = Argument("lead", "width, n_leads", "1 for the scarcest of a flow's several donors, else 0 [1]")
+
+# What the module's own text uses, and so no tracer or process may be called.
+_OWN_WORDS = re.compile(
+    r"(?i)[kcfhi]|inputs?|extent|start|lead|width|factor|sigma|weight|solution|solved|first|second|residual|values|parameters"
+    r"|sinks|(n|a|x|term|has|is|unused|bgc|seen|moved|scarcity)_.*|.*_(t|flows|extents|donors|stage|finish|step|role|pool)"
+    r"|(derive|evaluate)_.*"
+)
+
+
+def result(name: str, extent: str, meaning: str) -> Argument:
+    return Argument(name, f"width, {extent}", meaning, "out")
+
+
+class Scope:
+    def __init__(self, network: Network) -> None:
+        self.network = network
+        self.hoister = Hoister(network)
+        taken = Names()
+
+        def identifier(wish: str, suffix: str) -> str:
+            name = Names().new(wish)
+            return taken.new(f"the_{name[:24]}_{suffix}" if _OWN_WORDS.fullmatch(name) else wish)
+
+        self.variable = {name: identifier(name, "tracer") for name in network.variables}
+        self.flow = [identifier(flow.name, "flow") for flow in network.flows]
+        self.input = {name: identifier(name, "input") for name in network.inputs}
+        components = Names(["derived", "stoichiometry", "band_share", "settling"])
+        self.parameter = {name: components.new(name) for name in network.values}
+        self.leads = [
+            (p, donor) for p, flow in enumerate(network.flows) if flow.donors[1:] for donor in flow.donors
+        ]
+
+    def routine(
+        self,
+        name: str,
+        purpose: str,
+        arguments: Sequence[Argument],
+        assignments: Sequence[Assignment],
+        renamed: Mapping[str, str] | None = None,
+    ) -> list[str]:
+        """A loop in which each variable's symbol is its concentration, with a negative one read as zero."""
+        seen = {name: f"seen_{index}" for name, index in self.variable.items()}
+        clipped = [(Symbol(name), Maximum(self.at("c", name), 0)) for name in self.variable]
+        return subroutine(
+            name, purpose, arguments, [*clipped, *assignments], self.names() | seen | dict(renamed or {})
+        )
+
+    def names(self) -> dict[str, str]:
+        names = {name: f"k%{component}" for name, component in self.parameter.items()}
+        names |= {name: f"inputs(i, {index})" for name, index in self.input.items()}
+        names |= {s.name: f"k%derived({n})" for n, s in enumerate(self.hoister.constants.values(), 1)}
+        return names | {s.name: f"f(i, {n})" for n, s in enumerate(self.hoister.forcings.values(), 1)}
+
+    def at(self, array: str, variable: str) -> Symbol:
+        return Symbol(f"{array}(i, {self.variable[variable]})")
+
+    def extent(self, p: int) -> Symbol:
+        return Symbol(f"extent(i, {self.flow[p]})")
+
+    def lead(self, p: int, donor: str) -> sympy.Expr:
+        return Symbol(f"lead(i, {self.leads.index((p, donor)) + 1})") if (p, donor) in self.leads else 1
+
+    def change(self, variable: str, flows: Iterable[int]) -> sympy.Expr:
+        amounts = {p: self.network.flows[p].stoichiometry.get(variable, 0) for p in flows}
+        return sympy.Add(
+            *(self.hoister.without_constants(s) * self.extent(p) for p, s in amounts.items() if s != 0)
+        )
