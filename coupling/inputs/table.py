@@ -158,6 +158,7 @@ def _data_rows(rows: list[Row], separator: str | None) -> tuple[list[Row], int]:
     start = next((index for index, row in enumerate(rows) if is_data(row)), None)
     if start is None:
         raise InputError("It holds no rows of numbers.")
+    start = _below_header(rows, start, width)
     above = [row.cells for row in rows[:start]]
     data = [row for row in rows[start:] if row.cells not in above]  # joined files repeat their header
     if separator is not None:
@@ -166,6 +167,19 @@ def _data_rows(rows: list[Row], separator: str | None) -> tuple[list[Row], int]:
     for row in data:
         _check_width(row, width)
     return data, width
+
+
+def _below_header(rows: list[Row], start: int, width: int) -> int:
+    """Where the data begin, if rows such as `0, lost` stand between a header and the clean row `start`."""
+    for index in reversed(range(start)):
+        cells = _filled(rows[index].cells)
+        if len(cells) != width:
+            break
+        if not any(map(is_value, cells)) or _is_units_row(cells):
+            return index + 1
+        if not is_value(cells[0]):
+            break
+    return start
 
 
 def _delimited_width(data: list[Row], above: list[list[str]], usual: int, separator: str) -> int:

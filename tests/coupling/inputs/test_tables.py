@@ -158,6 +158,11 @@ def test_a_first_row_that_has_lost_its_date_is_refused(observe, cell, message):
         observe(CLEAN.replace("2000-01-02 06:00", cell))
 
 
+def test_a_first_row_with_a_word_for_its_value_is_not_taken_for_the_header(observe):
+    with pytest.raises(InputError, match="Line 2: 'lost' is not a number"):
+        observe("depth,x\n0,lost\n5,lost\n10,1\n20,2\n30,3", depth=1, variable=2, units="degC")
+
+
 def test_local_time_is_not_silently_taken_for_utc(observe):
     with pytest.warns(BgcWarning, match="read as UTC"):
         observe(CLEAN.replace("time", "time (CET)"))
