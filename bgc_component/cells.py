@@ -8,6 +8,9 @@ from numpy.typing import ArrayLike
 from bgc_component.arrays import Array, as_mask, readable
 from bgc_component.errors import InputError
 from bgc_component.layout import Layout, vertical_axis
+from bgc_component.supply import check_celsius
+
+_SAMPLE = 64  # cells, so that a check costs no pass over the memory
 
 
 class Cells:
@@ -41,6 +44,10 @@ class Cells:
         self.tracers = [views[name] for name in tracers]
         self.inputs = {name: views[name] for name in inputs}
         self.wet = views.get("the mask wet")
+        if (temperature := self.inputs.get("temperature")) is not None:
+            some = slice(None, None, temperature.size // _SAMPLE | 1)
+            sample = temperature.flat[some]
+            check_celsius(sample if self.wet is None else sample[self.wet.flat[some]])
 
     def new_array(self) -> Array:
         """An array for results, in the state's precision and memory order, with 0 on land."""

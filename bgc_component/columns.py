@@ -151,6 +151,7 @@ class Columns:
         return np.array(self.index[::-1]).T
 
     def _spread(self, name: str, array: Array, kind: Kind) -> Array:
+        given = array
         is_profile = kind != "surface" and array.shape == (self.levels,)
         is_surface = array.shape == self.surface_shape and array.ndim > 0
         if is_profile and is_surface and kind == "cells" and self.levels > 1:
@@ -167,7 +168,7 @@ class Columns:
             spread = np.broadcast_to(array, self.shape)
             spread.flags.writeable = array.flags.writeable  # pools are written through such a view
             return spread
-        raise self._misfit(name, array, kind)
+        raise self._misfit(name, given, kind)
 
     def _misfit(self, name: str, array: Array, kind: Kind) -> InputError:
         wanted = self.surface_shape if kind == "surface" else self.shape

@@ -30,8 +30,8 @@ class BgcWarning(UserWarning):
 
 def suggest(word: object, known: Iterable[str]) -> str:
     """A sentence that offers the likely word, or else lists the known ones."""
-    by_lower_case = {name.lower(): name for name in known}
-    close = get_close_matches(str(word).lower(), by_lower_case, n=1)
+    names = list(dict.fromkeys(known))
+    close = get_close_matches(str(word).lower(), [name.lower() for name in names], n=1)
     if close:
-        return f"Did you mean {by_lower_case[close[0]]!r}?"
-    return f"Choose from: {', '.join(by_lower_case.values())}." if by_lower_case else "There are none."
+        return f"Did you mean {' or '.join(repr(name) for name in names if name.lower() == close[0])}?"
+    return f"Choose from: {', '.join(names)}." if names else "There are none."

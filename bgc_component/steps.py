@@ -112,6 +112,11 @@ def check_option(name: str, value: object, options: Sequence[str]) -> None:
         raise InputError(f"There is no {name} {value!r}. {suggest(value, options)}")
 
 
+def check_flag(name: str, value: object) -> None:
+    if isinstance(value, str):  # "false" would count as true
+        raise InputError(f"{name} must be True or False, not the text {value!r}.")
+
+
 def check_count(name: str, value: object, alternative: str = "") -> None:
     if isinstance(value, bool) or not isinstance(value, Integral) or not 0 < int(value) < 2**31:
         raise InputError(f"{name} must be a whole number of at least 1{alternative}, not {value!r}.")

@@ -5,12 +5,14 @@ from collections.abc import Collection, Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bgc_component.arrays import readable
+from bgc_component.arrays import Array, readable
 from bgc_component.errors import InputError, suggest
 from bgc_component.language.model import Model
 from bgc_component.language.standard_inputs import STANDARD_INPUTS
 
 Inputs = Mapping[str, ArrayLike | None]
+_KELVIN = (200.0, 400.0)  # no sea is as warm in °C, and no fill value lies between
+_LARGEST_FRACTION = 1.5  # a host's fraction may overshoot 1 a little
 
 
 def named_inputs(model: Model, keywords: Inputs, own: Inputs | None) -> dict[str, ArrayLike]:
@@ -61,14 +63,26 @@ def is_surface(model: Model, name: str) -> bool:
     return (model.inputs.get(name) or STANDARD_INPUTS[name]).surface
 
 
+def check_celsius(sample: Array) -> None:
+    """Refuse temperatures in kelvin. That mistake is in every cell, so a sample of the water shows it."""
+    if (kelvin := sample[(sample > _KELVIN[0]) & (sample < _KELVIN[1])]).size:
+        raise InputError(
+            f"temperature is {kelvin[0]:g}, which looks like kelvin. Subtract 273.15: it is always passed in "
+            "°C, whatever units the model asks for."
+        )
+
+
 def _surface_par(model: Model, given: Mapping[str, ArrayLike]) -> ArrayLike:
     parts = supply(model, given, ("shortwave", "par_fraction", "ice_fraction"))
     shortwave, share, ice = (readable(name, value) for name, value in parts.items())
+    for name, fraction in (("par_fraction", share), ("ice_fraction", ice)):
+        if fraction.size == 1 and _LARGEST_FRACTION <= fraction.item() <= 100:
+            raise InputError(f"{name} is {fraction.item():g}. Give a fraction from 0 to 1, not a percentage.")
     try:
         with np.errstate(all="ignore"):  # land may hold anything
             light = np.multiply(share, shortwave, dtype=np.float64) * (1 - ice.astype(np.float64, copy=False))
             # A percentage given for a fraction must not pass as darkness: it becomes NaN, which is reported.
-            return np.where((ice < 1.5) & (share < 1.5), light, np.nan)
+            return np.where((ice < _LARGEST_FRACTION) & (share < _LARGEST_FRACTION), light, np.nan)
     except ValueError:
         raise InputError(
             f"shortwave, par_fraction and ice_fraction have the shapes {shortwave.shape}, {share.shape} and "

@@ -111,6 +111,8 @@ class Accountant:
 
 
 def invalid_value(step: int, fault: str) -> IntegrationError:
+    hint = " With `shortwave`, give par_fraction and ice_fraction from 0 to 1." * ("'surface_par'" in fault)
     return IntegrationError(
         f"In step {step}, {fault}. Check what the host computed there; if it is land, give the grid `wet`."
+        + hint
     )

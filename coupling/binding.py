@@ -11,8 +11,16 @@ from bgc_component.columns import Arrays, Columns, Field, Kind
 from bgc_component.errors import InputError
 from bgc_component.layout import vertical_axis
 from bgc_component.network import Network
-from bgc_component.supply import is_surface, supply
-from coupling.grid import Grid, check_unmasked, find_columns, find_invalid, select_columns
+from bgc_component.supply import check_celsius, is_surface, supply
+from coupling.grid import (
+    Grid,
+    check_unmasked,
+    converted_thickness,
+    find_columns,
+    find_invalid,
+    if_copied,
+    select_columns,
+)
 from coupling.passes import Water
 
 _LAND, _DRY, _WET = range(3)  # a cell's wetness; a dry cell was wet earlier, and still holds its mass
@@ -33,7 +41,8 @@ class Binding:
         self._no_origin = [None] * len(network.tracers)
         self.has_pools = bool(network.pools)
         self.downward = slice(None, None, 1 if grid.layout.surface == "first" else -1)
-        self.thickness = grid.thickness
+        self.thickness, self._hosts_thickness = grid.thickness, converted_thickness(grid)
+        self._is_celsius = False  # until a temperature has been seen
         self.columns = find_columns(grid, writable(network.tracers[0], pick(state, network.tracers)[0]))
         self._ever_wet = self.columns
         self._dry: Columns | None = None
@@ -65,8 +74,10 @@ class Binding:
         if thickness is not None and thickness is not self.thickness:
             layers = readable("thickness", thickness)
             self.field("The thickness", layers, "layers")
-            self.thickness = layers
+            self.thickness, self._hosts_thickness = layers, if_copied(thickness, layers)
             self._measure()
+        elif self._hosts_thickness is not None:
+            self.thickness[...] = readable("thickness", self._hosts_thickness)
         if wet is not None and (self._mask is None or not np.array_equal(as_mask(wet), self._mask)):
             now = select_columns(self._grid, self.columns.like, wet).full_mask()
             self.set_wetness(np.where(now, _WET, _DRY * self._ever_wet.full_mask()))
@@ -107,7 +118,7 @@ class Binding:
     def inputs(self, given: Mapping[str, ArrayLike], needed: Collection[str]) -> list[Field | None]:
         model = self._network.model
         values = supply(model, given, needed)
-        return [
+        fields = [
             self.field(
                 name, values[name], "surface" if is_surface(model, name) else "cells", name not in given
             )
@@ -115,6 +126,11 @@ class Binding:
             else None
             for name in self._network.inputs
         ]
+        if not self._is_celsius and "temperature" in values:
+            top = self.field("temperature", values["temperature"], "cells").view[0]
+            check_celsius(top[self.columns.index][self.columns.wet[0]])
+            self._is_celsius = True
+        return fields
 
     def pools(self) -> list[Field]:
         return [self.field(name, self._pool(name), "surface") for name in self._network.pools]
@@ -159,7 +175,7 @@ class Binding:
             self.field("The area", self._grid.area, "surface"),
         )
         self.water = Water(self.columns, *sizes, self._regions)
-        self.dry = self._dry and Water(self._dry, *sizes, self._regions)
+        self.dry = Water(self._dry, *sizes, self._regions) if self._dry else None
 
     def _pool(self, name: str) -> Array:
         """A pool with one value a column, whatever the user has put in its place."""

@@ -12,7 +12,7 @@ from bgc_component.compiled import CompiledKernel
 from bgc_component.errors import InputError, suggest
 from bgc_component.steps import check_count
 from bgc_component.sums import carry, exact_sums
-from bgc_component.supply import is_surface, supply
+from bgc_component.supply import check_celsius, is_surface, supply
 from bgc_component.twin.vertical import mix
 from coupling.accountant import Accountant
 from coupling.binding import Binding
@@ -54,6 +54,8 @@ class ColumnRun:
             name: self._as_series(name, values, 1 if is_surface(network.model, name) else levels)
             for name, values in supply(network.model, given, needed).items()
         }
+        if "temperature" in self._series:
+            check_celsius(self._series["temperature"][:, :1])
         self._diffusivity = None if diffusivity is None else self._as_faces(diffusivity)
         self._supply, self._is_supplied = np.zeros(len(network.tracers)), bool(rates)
         for name, rate in (rates or {}).items():

@@ -10,7 +10,16 @@ from bgc_component.arrays import Array, State
 from bgc_component.component import Component
 from bgc_component.errors import InputError, suggest
 from bgc_component.layout import vertical_axis
-from bgc_component.steps import Method, Sinking, Step, Substeps, check_count, check_dt, check_option
+from bgc_component.steps import (
+    Method,
+    Sinking,
+    Step,
+    Substeps,
+    check_count,
+    check_dt,
+    check_flag,
+    check_option,
+)
 from bgc_component.supply import Inputs, named_inputs
 from coupling import diagnostics
 from coupling.accountant import Accountant
@@ -67,6 +76,13 @@ class Coupler:
         link: Link | None = None,
     ) -> None:
         with refusing(link):
+            if not isinstance(component, Component) or not isinstance(grid, Grid):
+                raise InputError(
+                    "A Coupler takes a bgc.Component(model) and then a coupling.Grid, not a "
+                    f"{type(component).__name__} and a {type(grid).__name__}."
+                )
+            check_flag("sinking", sinking)
+            check_flag("mass_fixer", mass_fixer)
             check_option("splitting", splitting, SPLITTINGS)
             check_option("light", light, ("mean", "centre"))
             check_option("floor", floor, ("closed", "open"))
@@ -293,6 +309,8 @@ class Coupler:
             given |= new
         self._bind(state).set_geometry(thickness, wet)
         self._splitting.prepare(self._bound, given)
+        if inflow is not None and not isinstance(inflow, Mapping):
+            raise InputError(f"`inflow` must map tracer names to amounts, not {inflow!r:.80}.")
         if inflow:
             self._accountant.book_inflow(self._bound, inflow, self.steps + 1)
         self._given = given

@@ -68,6 +68,8 @@ class MassFixer:
 
         In single precision, what is too small to change any value is added to the next call's correction.
         """
+        if not isinstance(expected, Mapping):
+            raise InputError(f"`expected` is {expected!r:.80}. Give the mapping that `totals` returns.")
         names, count = sorted(expected), len(expected)
         wanted = self._faults.attempt(lambda: np.array([self._per_region(n, expected[n]) for n in names]).T)
         water, fields, sums = self._weigh(names, state, writable)

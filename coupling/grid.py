@@ -36,6 +36,7 @@ class Grid:
             wet = ~np.ma.asarray(thickness).mask
         self.layout = layout
         self.thickness = readable("thickness", thickness)
+        self._hosts_thickness = if_copied(thickness, self.thickness)
         self.area = readable("area", area)
         self.wet = wet
         self.halo = halo
@@ -64,9 +65,24 @@ class Grid:
         if len(wet) > 1:
             surfaces.append(wet)
         shapes = [layers, wet, *((*each[:axis], 1, *each[axis:]) for each in surfaces)]
-        shape = tuple(map(max, zip(*(each for each in shapes if len(each) == dimensions), strict=True)))
+        sizes = zip(*(each for each in shapes if len(each) == dimensions), strict=True)
+        shape = tuple(next((size for size in along if size != 1), 1) for along in sizes)
         is_repeated = 1 in shape[:axis] + shape[axis + 1 :] and np.any(self.halo)
         return None if is_repeated else shape
+
+
+def if_copied(given: ArrayLike, read: Array) -> Array | None:
+    """The host's array, if it had to be converted: the copy misses what the host changes in place."""
+    return (
+        given
+        if isinstance(given, np.ndarray) and given.size and not np.may_share_memory(given, read)
+        else None
+    )
+
+
+def converted_thickness(grid: Grid) -> Array | None:
+    """The host's thickness, if the grid holds only a copy of it."""
+    return grid._hosts_thickness
 
 
 def select_columns(grid: Grid, like: Array, wet: ArrayLike | None) -> Columns:

@@ -66,6 +66,11 @@ class Team:
 
     def __init__(self, comm: "Comm | None") -> None:
         if comm is not None:
+            if not hasattr(comm, "Allreduce"):
+                raise InputError(
+                    f"comm must be an mpi4py communicator or None, not {comm!r:.80}. MPI.Comm.f2py makes one "
+                    "from a Fortran handle."
+                )
             from mpi4py.MPI import IN_PLACE
 
             check_launcher(comm)

@@ -71,7 +71,7 @@ class Rules:
         yardstick = np.where(expected < NEXT_TO_NOTHING * inventory, inventory, expected) + NOTHING
         share = np.maximum(amount, negative) * chosen / yardstick
         if np.count_nonzero(expected < 0):
-            _refuse_negative_totals(names, expected * chosen, yardstick, step)
+            _refuse_negative_totals(names, expected * chosen, mass, yardstick, step)
         largest = share.max(axis=0)
         if max(largest.tolist()) > min(self._warn_above, self._stop_above):
             self._judge(names, share, owed, negative, step)
@@ -105,13 +105,17 @@ class Rules:
 
 
 def _refuse_negative_totals(
-    names: Sequence[str], expected: Array, yardstick: Array, step: int | None
+    names: Sequence[str], expected: Array, mass: Array, yardstick: Array, step: int | None
 ) -> None:
     for region, tracer in np.argwhere(expected < -1e-14 * yardstick - NOTHING).tolist():
+        # A tracer takes on the debt of a negative one of its element, which is then the one to look at.
+        lowest = int(np.argmin(mass[region]))
+        is_other = lowest != tracer and mass[region, lowest] < 0
+        other = f" That of {names[lowest]!r} is {mass[region, lowest]:g}." if is_other else ""
         raise MassFixerError(
             f"{_when(step)}The total of {_name(names, tracer, region, len(expected))} should be "
-            f"{expected[region, tracer]:g}, which is negative, so no cell can repair another. Check the "
-            "state and the declared inflow."
+            f"{expected[region, tracer]:g}, which is negative, so no cell can repair another."
+            f"{other} Check the state and the declared inflow."
         )
 
 

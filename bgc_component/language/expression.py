@@ -267,6 +267,8 @@ def split(operand: Operand) -> tuple[sympy.Expr, Unit]:
     value: object = operand
     if isinstance(value, Condition):
         raise _is_no_number()
+    if isinstance(value, bool):  # what == between two expressions gives, whatever their values
+        raise ModelError(f"{value} is no number; to compare expressions, use bgc.where with <, <=, > or >=")
     if callable(value):
         raise ModelError("a function or a choice stands where an expression belongs; call it")
     if not isinstance(value, Real) or not math.isfinite(value):

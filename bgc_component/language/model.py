@@ -390,6 +390,8 @@ class Model:
     ) -> Expression:
         with self._declaring("Process", name, description):
             self._check_output_name(name)
+            if isinstance(external, str):
+                raise ModelError(f"external must be True or False, not the text {external!r}")
             changes = read_changes(stoichiometry, self.tracers, self.pools, place)
             units = rate_units(rate, changes)
             formula = convert(rate, units, "its rate")

@@ -124,3 +124,20 @@ def test_a_refused_declaration_leaves_no_trace(m):
         m.model.tracer("Z", "mol m-3", contains={"carbon": 1}, sinking=5)
     m.model.tracer("Z", C, contains={"carbon": 1})
     assert m.model.element_units["carbon"] == C
+
+
+def test_names_that_differ_only_in_case_are_all_offered():
+    model = bgc.Model("m")
+    for name in ("ks", "Ks"):
+        model.parameter(name, 1, "1")
+    with pytest.raises(bgc.InputError, match="Did you mean 'ks' or 'Ks'"):
+        model.resolve_parameters({"KS": 2})
+    with pytest.raises(bgc.InputError, match="Choose from: ks, Ks"):
+        model.resolve_parameters({"mu": 2})
+
+
+def test_text_does_not_declare_a_process_external():
+    model = bgc.Model("m")
+    tracer = model.tracer("N", "mmol m-3", contains={"nitrogen": 1})
+    with pytest.raises(bgc.ModelError, match="True or False"):
+        model.process("loss", model.parameter("k", 1, "d-1") * tracer, {tracer: -1}, external="no")

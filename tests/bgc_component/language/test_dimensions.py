@@ -107,6 +107,7 @@ def test_a_wrong_rate_is_refused_by_the_name_of_its_process(m, factor, message):
         (lambda m: min(m.N, m.P), "bgc.minimum"),
         (lambda m: 1 if m.N > m.k else 0, "bgc.where"),
         (lambda m: m.P * (m.N != 0), "bgc.where"),
+        (lambda m: m.model.process("u", m.mu * m.P * (m.N == m.P), m.uptake), "bgc.where"),
         (lambda m: (m.N > m.k) & (m.P > m.k), "nest one bgc.where"),
         (lambda m: np.ones(3) * m.P, "model.input"),
     ],
