@@ -32,7 +32,7 @@ def load_model(source: str | os.PathLike[str]) -> Model:
     token = _loading.set((*outer, path.resolve()))
     try:
         model = runpy.run_path(str(path)).get("model")
-    except Exception as error:
+    except (Exception, SystemExit) as error:  # a script's sys.exit must not pass for a finished command
         lines = [
             frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(path)
         ]

@@ -1,16 +1,19 @@
 """Conversions between units, with those that UDUNITS cannot make: per kilogram, by mass, in photons."""
 
+import math
 import re
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from bgc_component.errors import InputError
+from bgc_component.language.declarations import Pool, Tracer
 from bgc_component.units import PHOTONS_PER_JOULE, factor, parse
 from coupling.inputs.arrays import Floats
 
 SEA_WATER_DENSITY = 1025.0  # kg m-3, between amounts per mass and per volume
 MOLAR_MASS = {"N": 14.007, "C": 12.011, "P": 30.974, "Si": 28.085, "Fe": 55.845, "O2": 31.998}  # g mol-1
+_ELEMENTS = {"N": "nitrogen", "C": "carbon", "P": "phosphorus", "Si": "silicon", "Fe": "iron", "O2": "oxygen"}
 
 _SUBSTANCE = re.compile(rf"(?:g|grams?|mol|moles?)[ _(-]*({'|'.join(MOLAR_MASS)})(?![A-Za-z0-9])")
 _LOGARITHM = re.compile(r"\s*log_?10\s*(?:\((.*)\)|(.*?))\s*", re.IGNORECASE)
@@ -80,6 +83,24 @@ def file_conversion(given: str | None, wanted: str, *, photons: bool = True) -> 
         return conversion(given or wanted, wanted, photons=photons)
     except InputError as error:
         raise InputError(f"{error} The setting `units` overrides the file's.") from None
+
+
+def check_element(given: str | None, variable: Tracer | Pool) -> None:
+    """Refuse units that name another element than the one in which a tracer or pool is counted."""
+    named = _SUBSTANCE.search(_respelt(given or ""))
+    if not named or _SUBSTANCE.search(variable.units):  # then `conversion` compares the two
+        return
+    # One mole in a mole, but for the prefixes of the units.
+    counted = [
+        _ELEMENTS.get(element, element.lower())
+        for element, amount in variable.contains.items()
+        if amount.is_number and float(amount) > 0 and round(math.log(float(amount), 1000), 9) % 1 == 0
+    ]
+    if _ELEMENTS[named[1]] not in counted and (known := set(counted) & set(_ELEMENTS.values())):
+        raise InputError(
+            f"{given!r} counts {_ELEMENTS[named[1]]}, but {variable.name} counts {min(known)}. Convert a "
+            "number yourself; for a file, give the ratio of their moles as `scale`."
+        )
 
 
 def _respelt(units: str) -> str:

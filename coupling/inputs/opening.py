@@ -7,9 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from bgc_component.errors import InputError
+from bgc_component.language.declarations import Pool, Tracer
 from coupling.inputs.arrays import Floats
 from coupling.inputs.clock import Clock
-from coupling.inputs.conversions import conversion
+from coupling.inputs.conversions import check_element, conversion
 from coupling.inputs.dataset import Dataset, find_files
 from coupling.inputs.netcdf import is_netcdf
 from coupling.inputs.quantities import split_quantity
@@ -67,9 +68,17 @@ class Inputs:
                     return None
         return self._open(name, spec or _AS_IT_IS, units, at, standard_names, self.period)
 
-    def initial(self, name: str, spec: InputSpec, units: str, at: Location = "centre") -> Floats:
-        """A new array of the field `name` at the clock's start."""
-        return self._open(name, spec, units, at, (), (0.0, 0.0)).at(0.0).copy()
+    def initial(
+        self,
+        name: str,
+        spec: InputSpec,
+        units: str,
+        at: Location = "centre",
+        *,
+        of: Tracer | Pool | None = None,
+    ) -> Floats:
+        """A new array of the field `name` at the clock's start, counted in the element `of` that variable."""
+        return self._open(name, spec, units, at, (), (0.0, 0.0), of).at(0.0).copy()
 
     def records(
         self, variable: Variable, load: Callable[[int], Floats], spec: InputSpec | None = None
@@ -96,12 +105,18 @@ class Inputs:
         at: Location,
         standard_names: Sequence[str],
         period: tuple[float, float],
+        of: Tracer | Pool | None = None,
     ) -> Source:
         with _about(name):
             if spec.value is not None or spec.mean is not None:
+                if of:
+                    _, given = split_quantity(spec.mean if spec.value is None else spec.value)
+                    check_element(given or spec.units, of)
                 return self._formula(name, spec, units, at)
             reading = self._reading(name, spec, at, standard_names)
         with _about(f"{name} from {reading.origin}"):
+            if of and spec.scale == 1:
+                check_element(reading.units, of)
             reading = in_units(reading, spec, units, photons=name != "shortwave")
             return self._in_time(within_limits(reading, self.target.wet_at(at), name, units), spec, period)
 
@@ -118,7 +133,8 @@ class Inputs:
         for value in (middle - abs(amplitude), middle + abs(amplitude)):
             if not lowest <= value <= highest:
                 raise InputError(
-                    f"It reaches {value:g}, and must lie from {lowest:g} to {highest:g} ({units})."
+                    f"It reaches {value:g}, and must lie from {lowest:g} to {highest:g} ({units}). "
+                    "Correct it, or state its units."
                 )
         if spec.period is None:
             return Steady(np.where(wet, middle, 0.0), f"{middle:g} {units}")

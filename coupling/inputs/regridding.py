@@ -96,6 +96,7 @@ class _Interpolated:
             self._depths = self._at_points(
                 variable.depths(self._stencil.rows, self._stencil.columns)[np.newaxis]
             )
+            vertical.check_order(self._depths[0])
             top, bottom = vertical.extent(self._depths[0])
             wet = target.wet_at(at).reshape(-1, columns)[:, self._points]
             self._outside = wet & ((self._wanted < top) | (self._wanted > bottom))

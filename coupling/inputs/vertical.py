@@ -4,7 +4,7 @@ import warnings
 
 import numpy as np
 
-from bgc_component.errors import BgcWarning
+from bgc_component.errors import BgcWarning, InputError
 from coupling.inputs.arrays import Floats
 
 
@@ -33,6 +33,16 @@ def _without_holes(values: Floats) -> Floats:
         for level in range(1, values.shape[1]):
             np.copyto(ordered[:, level], ordered[:, level - 1], where=np.isnan(ordered[:, level]))
     return values
+
+
+def check_order(depths: Floats) -> None:
+    """Refuse levels (first axis) that turn back, as interpolation would take the wrong neighbours."""
+    turns = (np.diff(depths, axis=0) < 0).all(axis=1)
+    if depths.size and turns.any():
+        before, after = depths[np.argmax(turns) :, 0][:2]
+        raise InputError(
+            f"Its levels are out of order: {after:g} m follows {before:g} m. Sort them by depth."
+        )
 
 
 def extent(depths: Floats) -> tuple[Floats, Floats]:

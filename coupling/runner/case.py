@@ -118,7 +118,7 @@ class Case:
             "title": self.title,
             "model": data["model"] | {"parameters": self.parameters},
             "host": self.host.model_dump(exclude_none=True),
-            "initial": defaults | data.get("initial", {}),
+            "initial": defaults | _mapping(data, "initial"),
             "time": self.time.model_dump(exclude_none=True),
             "coupling": self.coupling.model_dump(),
             "output": self.output.model_dump(exclude_none=True) | {"path": str(self.output_path)},
@@ -165,8 +165,11 @@ def _assign(document: Document, assignments: Iterable[str], output: str | Path |
     # An end or a model from the command line displaces the file's, however the file spells it.
     for section, keys in (("time", ("stop", "duration")), ("model", ("name", "file"))):
         for given, other in (keys, keys[::-1]):
-            if document.is_from_command_line((section, given)) and not document.is_from_command_line(
-                (section, other)
+            is_set = _mapping(document.data, section).get(given) is not None
+            if (
+                is_set
+                and document.is_from_command_line((section, given))
+                and not document.is_from_command_line((section, other))
             ):
                 _mapping(document.data, section).pop(other, None)
     if output is not None and isinstance(document.data.get("output") or {}, dict):
@@ -176,6 +179,13 @@ def _assign(document: Document, assignments: Iterable[str], output: str | Path |
 def _mapping(data: Mapping[str, Any], key: str) -> dict[str, Any]:
     value = data.get(key)
     return value if isinstance(value, dict) else {}
+
+
+def _drop_unset(document: Document, keys: Keys, section: dict[str, Any], known: Iterable[str]) -> None:
+    """Take out the entries that `--set` made null. A misspelt name stays, to be refused."""
+    for name in list(known):
+        if name in section and section[name] is None and document.is_from_command_line((*keys, name)):
+            del section[name]
 
 
 def _file_entries(data: Mapping[str, Any]) -> list[tuple[Keys, dict[str, Any], str]]:
@@ -222,7 +232,9 @@ def _load_model(document: Document) -> tuple[Model | None, dict[str, float | str
             model = load_model(given[key])
     if model is None:
         return None, {}
-    for name, value in _mapping(given, "parameters").items():
+    settings = _mapping(given, "parameters")
+    _drop_unset(document, ("model", "parameters"), settings, [*model.parameters, *model.choices])
+    for name, value in settings.items():
         with noting(document, "model", "parameters", name):
             parameters[name] = model.resolve_parameters({name: value})[name]
     return model, model.resolve_parameters(parameters)
@@ -251,8 +263,9 @@ def _entries(
     document: Document, key: str, kind: type[Settings], known: list[str] | None
 ) -> dict[str, Settings]:
     """The sound entries of a section whose keys are names, where `known` lists them unless any will do."""
-    entries = {}
-    for name, given in _mapping(document.data, key).items():
+    entries, section = {}, _mapping(document.data, key)
+    _drop_unset(document, (key,), section, section if known is None else known)
+    for name, given in section.items():
         entry = validate(document, (key, name), given, kind)
         if known is not None and name not in known:
             owner = (

@@ -62,6 +62,8 @@ class Document:
         keys = tuple(key.strip() for key in name.split("."))
         if not equals or not all(keys):
             raise InputError(f"--set {assignment}: write it as key.path=value, like time.step=1h.")
+        if not text.strip():  # as when a shell variable is not set
+            raise InputError(f"--set {assignment}: the value is empty. Give one, or null for the default.")
         self.put(keys, None, f"--set {assignment}")  # so that a mistake in the value names this option
         self.put(keys, self._build(_compose(text, f"--set {name}"), keys), f"--set {assignment}")
 

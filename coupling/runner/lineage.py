@@ -44,13 +44,19 @@ class Lineage:
         )
 
 
-def check_destinations(case: Case, restart: Path | None, overwrite: bool) -> None:
-    """Refuse at once to write where that is impossible, or where it would destroy something."""
+def check_destination(case: Case, path: Path) -> None:
+    """Refuse at once to write where that is impossible, or over a file that the case reads."""
+    check_writable(path)
+    if path.resolve() in [other.resolve() for other in case.files_read()]:
+        raise InputError(f"The case reads {path}, so it cannot write there too. Name another file.")
+
+
+def check_output(case: Case, restart: Path | None, overwrite: bool) -> None:
+    """Refuse an output that cannot be written, or that would destroy something."""
     output, restarts = case.output_path, case.restart_path
-    for path in (output, restarts):
-        check_writable(path)
-        if path.resolve() in [other.resolve() for other in case.files_read()]:
-            raise InputError(f"The case reads {path}, so it cannot write there too. Name another file.")
+    check_destination(case, output)
+    if case.restart is None:  # a signal's restart goes beside the output
+        check_destination(case, restarts)
     if output.resolve() in [path.resolve() for path in (restarts, restart) if path]:
         raise InputError(
             f"{output} cannot be both the output and a restart file. Name another with --output."

@@ -100,7 +100,10 @@ def check_files(
 ) -> restart.Header | None:
     """The header of the restart file, if there is one. A fault of the output waits with the case's others."""
     with noting(case.document, "output", "path"):
-        on_writer(comm, lambda: lineage.check_destinations(case, restart_from, overwrite))
+        on_writer(comm, lambda: lineage.check_output(case, restart_from, overwrite))
+    if case.restart:
+        with noting(case.document, "restart", "path"):
+            on_writer(comm, lambda: lineage.check_destination(case, case.restart_path))
     if restart_from is None:
         return None
     try:

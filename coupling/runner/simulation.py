@@ -16,6 +16,8 @@ from coupling.concurrent import Link
 from coupling.coupler import Coupler
 from coupling.hosts import ColumnHost, OceanHost, StepLimit, open_host
 from coupling.inputs import Inputs, InputSpec
+from coupling.inputs.conversions import check_element
+from coupling.inputs.dataset import find_files
 from coupling.inputs.target import Location
 from coupling.runner.case import Case
 from coupling.runner.document import Document
@@ -29,6 +31,7 @@ if TYPE_CHECKING:
     from mpi4py.MPI import Comm
 
 Array = NDArray[np.float64]
+_LEAST_CODE = 5.0  # codes for a missing value begin at -9, and interpolation dilutes them
 
 
 @dataclass
@@ -110,6 +113,8 @@ def build_simulation(
     inputs = Inputs(host.target, timing.clock, period, case.directory, host.dataset)
     forcing = open_forcing(case, host, inputs)
     initial = _initial_fields(case, host, inputs) if resume_at is None else {}
+    if resume_at is None:
+        _find_observations(case)
     limit = _connect_host(case, host, inputs, timing)
     component = build() if build else build_component(case, comm)
     settings = case.coupling.model_dump(exclude={"bgc_ranks"})
@@ -155,11 +160,23 @@ def _initial_fields(case: Case, host: ColumnHost | OceanHost, inputs: Inputs) ->
         spec = case.initial.get(name) or InputSpec(value=declared.initial)
         with noting(case.document, "initial", name):
             at: Location = "centre" if name in case.model.tracers else "surface"
-            fields[name] = inputs.initial(name, spec, declared.units, at)
+            fields[name] = inputs.initial(name, spec, declared.units, at, of=declared)
             # Other models' fields have slightly negative cells, which the fixer repairs. A number is a slip.
             if spec.value is not None and fields[name].min() < 0:
                 raise InputError("An initial value cannot be negative.")
+            if (lowest := fields[name].min(initial=0)) < -max(fields[name].max(initial=0), _LEAST_CODE):
+                raise InputError(
+                    f"It falls to {lowest:g}, which is no concentration. If the file has a code for a "
+                    "missing value, such as -999, give it as `missing`."
+                )
     return fields
+
+
+def _find_observations(case: Case) -> None:
+    """Only the report reads them, but a wrong name is best told before the run."""
+    for label, spec in case.observations.items():
+        with noting(case.document, "observations", label, "file"):
+            find_files(spec.file, case.directory)
 
 
 def _connect_host(case: Case, host: ColumnHost | OceanHost, inputs: Inputs, timing: Timing) -> StepLimit:
@@ -168,6 +185,10 @@ def _connect_host(case: Case, host: ColumnHost | OceanHost, inputs: Inputs, timi
     is_refused = any(name not in case.inputs for name in case.listed_inputs & case.host.inputs.keys())
     if is_refused:  # the host would only add that it lacks this input
         raise document.error()
+    for name, amount in case.host.supply.items() if case.host.type == "box" else ():
+        if name in case.model.tracers:
+            with noting(document, "host", "supply", name):
+                check_element(str(amount), case.model.tracers[name])
     with _needed(document, "inputs"):
         host.connect(inputs, case.inputs, {name: tracer.units for name, tracer in case.model.tracers.items()})
     with _needed(document, "host"):

@@ -99,6 +99,13 @@ def test_all_mistakes_are_told_together_each_with_its_line_and_the_likely_word(b
         ("inputs.par_fraction=0.4", "`surface_par` is given too"),
         ("inputs.surface_par={mean: 1, amplitude: 1, peroid: 1}", "Did you mean 'period'"),
         ("observations.chl.file=chl.csv", "no variable 'chl'"),
+        ("observations.N.file=absent.csv", "observations.N.file: There is no file"),
+        ("restart.path=absent/out.nc", "restart.path: Cannot write"),
+        ("coupling.scheme=", "the value is empty"),
+        ("inputs.temprature=null", "Did you mean 'temperature'"),
+        ("model.parameters.maximum_groth=null", "Did you mean 'maximum_growth'"),
+        ("initial.P=12 mg C m-3", "counts carbon, but P counts nitrogen"),
+        ("host.supply.N=1 mmol P m-2 d-1", "counts phosphorus, but N counts nitrogen"),
     ],
 )
 def test_a_wrong_setting_is_refused_before_anything_is_written(bgc, setting, message):
@@ -156,3 +163,46 @@ def test_a_case_has_the_defaults_of_the_coupler(write):
     defaults = {name: each.default for name, each in inspect.signature(Coupler).parameters.items()}
     settings = load_case("box.yaml").coupling.model_dump(exclude={"bgc_ranks"})
     assert settings == {name: defaults[name] for name in CouplingSettings.model_fields if name != "bgc_ranks"}
+
+
+def test_null_takes_out_an_input_an_initial_value_a_parameter_or_an_observation(bgc, read):
+    names = ["inputs.activity", "initial.N", "model.parameters.k", "observations.N"]
+    bgc(
+        "run", "decay.yaml", *(f"{name}={value}" for value in (3, "null") for name in names), "time.stop=null"
+    )
+    assert read("decay.nc")["N"][[0, -1]] == pytest.approx([2, 2 * np.exp(-0.5 * 4)], rel=1e-8)
+
+
+def test_an_initial_value_may_name_the_element_that_its_tracer_counts(bgc, write, read):
+    write("carbon.csv", "depth,P (mg C m-3)\n0,120.11\n50,120.11\n")
+    refusal = bgc("run", "column.yaml", "initial.P.file=carbon.csv", status=2).stderr
+    assert re.search("counts carbon, but P counts nitrogen.*`scale`", refusal)
+    initial = "initial={P: {file: carbon.csv, scale: 0.15}, N: 14.007 mg N m-3, DIC: 2 mol C m-3}"
+    bgc("run", "column.yaml", "model.name=redfield", "backend=numpy", "time.duration=1 d", initial)
+    output = read("column.nc")
+    assert [output[name][0, 0] for name in ("P", "N", "DIC")] == pytest.approx([1.5, 1, 2000])
+
+
+def write_profile(depths, values):
+    with netCDF4.Dataset("profile.nc", "w") as dataset:
+        dataset.createDimension("depth", len(depths))
+        for name, units, numbers in (("depth", "m", depths), ("N", "mmol m-3", values)):
+            variable = dataset.createVariable(name, "f8", ["depth"])
+            variable.units, variable[:] = units, numbers
+
+
+def test_a_profile_whose_levels_are_out_of_order_is_refused(bgc):
+    write_profile([0, 50, 25], [1, 2, 3])
+    assert "25 m follows 50 m" in bgc("run", "column.yaml", "initial.N.file=profile.nc", status=2).stderr
+
+
+def test_an_undeclared_missing_code_does_not_become_an_initial_value(bgc, read):
+    write_profile([0, 25, 50], [1, 2, -999])
+    assert "as `missing`" in bgc("run", "column.yaml", "initial.N.file=profile.nc", status=2).stderr
+    bgc("run", "column.yaml", "initial.N={file: profile.nc, missing: -999}")
+    assert read("column.nc")["N"][0] == pytest.approx([1.2, 1.6, 2, 2, 2])
+
+
+def test_a_model_file_that_exits_is_no_finished_run(bgc, write):
+    write("decay.py", "import sys\nsys.exit(0)\n")
+    assert "decay.py, line 2: SystemExit" in bgc("run", "decay.yaml", status=2).stderr
