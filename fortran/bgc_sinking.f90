@@ -1,8 +1,11 @@
 !> Sinking and rising through columns: conservative, and positive at any Courant number.
 !>
 !> A cell's outflow comes from a linear profile with the monotonised central limiter (van Leer 1977), which
-!> is second order where the tracer is smooth. A column takes as many cycles as its Courant number needs, up to
-!> max_cycles. A cell that is still too thin empties, and passes on the inflow that has time to cross it.
+!> is second order where the tracer is smooth. In time it is Heun's method, a mean of positive stages. A scheme of one
+!> stage would cost less, but on fixed layers its error is of first order in the step, and would spoil Strang splitting.
+!>
+!> A column takes as many cycles as keep its Courant number below 1/2, up to max_cycles. A cell that is still too thin
+!> empties in each stage, and passes on the inflow that has time to cross it.
 module bgc_sinking
   use bgc_kinds, only: dp
   implicit none
@@ -18,7 +21,7 @@ module bgc_sinking
     integer, allocatable :: top(:), bottom(:)  !< a column's first and last cell with a thickness; 0 if none
     real(dp), allocatable :: inverse(:)  !< 1 / thickness, or 0 [m-1]
     real(dp), allocatable :: span(:)  !< thickness over the distance between the neighbours' centres, or 0 [1]
-    real(dp), allocatable :: courant(:), passing(:), leaving(:)
+    real(dp), allocatable :: courant(:), passing(:), leaving(:), staged(:)
   end type layers_t
 
 contains
@@ -37,7 +40,7 @@ contains
     end if
     if (.not. allocated(layers%top)) then
       allocate (layers%top(columns), layers%bottom(columns), layers%inverse(n), layers%span(n))
-      allocate (layers%courant(n), layers%passing(n), layers%leaving(n))
+      allocate (layers%courant(n), layers%passing(n), layers%leaving(n), layers%staged(n))
     end if
     layers%columns = columns
     layers%levels = levels
@@ -88,8 +91,8 @@ contains
     logical, intent(in) :: closed  !< at the far end
     real(dp), intent(inout) :: c(layers%columns*layers%levels)  !< [tracer units]
     real(dp), intent(inout) :: lost(layers%columns)  !< gains what leaves at the far end [tracer units m]
-    real(dp) :: cycles(layers%columns)
-    integer :: i, n, w, far, turn
+    real(dp) :: cycles(layers%columns), active(layers%columns)
+    integer :: i, n, w, far, turn, stage
 
     w = layers%columns
     n = w*layers%levels
@@ -100,9 +103,14 @@ contains
     end do
     call divide_step(w, layers%levels, thickness, layers%courant, layers%passing, cycles)
     do turn = 1, nint(maxval(cycles))
-      call outflow(n, w, real(direction, dp), layers%span, layers%courant, c, layers%leaving)
-      call pass_on(w, layers%levels, direction, merge(1.0_dp, 0.0_dp, cycles >= turn), thickness, layers%inverse, &
-                   layers%passing, layers%leaving, c, lost)
+      active = merge(1.0_dp, 0.0_dp, cycles >= turn)
+      layers%staged(:n) = c
+      do stage = 1, 2
+        call outflow(n, w, real(direction, dp), layers%span, layers%courant, layers%staged, layers%leaving)
+        call pass_on(w, layers%levels, direction, active, thickness, layers%inverse, layers%passing, layers%leaving, &
+                     layers%staged, lost)
+      end do
+      c = (c + layers%staged(:n))/2
     end do
   end subroutine move
 
@@ -137,13 +145,13 @@ contains
 
     cycles = 1
     passing = merge(0.0_dp, 1.0_dp, thickness > 0)
-    if (count(courant > 1) == 0) return
+    if (count(courant > 0.5_dp) == 0) return
     do level = 1, levels
       associate (layer => courant(columns*(level - 1) + 1:columns*level))
         cycles = max(cycles, merge(layer, 0.0_dp, layer <= vanished))
       end associate
     end do
-    cycles = real(min(ceiling(cycles), max_cycles), dp)
+    cycles = real(min(ceiling(2*cycles), max_cycles), dp)
     do level = 1, levels
       associate (layer => courant(columns*(level - 1) + 1:columns*level))
         layer = layer/cycles
@@ -153,7 +161,7 @@ contains
     courant = min(courant, 1.0_dp)
   end subroutine divide_step
 
-  !> What leaves each cell of its own content in one cycle.
+  !> What leaves each cell of its own content in one stage.
   pure subroutine outflow(n, columns, direction, span, courant, c, leaving)
     integer, intent(in) :: n, columns
     real(dp), intent(in) :: direction  !< +1 down, -1 up
@@ -172,7 +180,7 @@ contains
       lower = max(c(i + columns), 0.0_dp) - here
       central = (upper + lower)*span(i)
       slope = max(min(2*upper, 2*lower, central), 0.0_dp) + min(max(2*upper, 2*lower, central), 0.0_dp)
-      leaving(i) = min(courant(i)*(here + direction*(1 - courant(i))/2*slope), here)
+      leaving(i) = min(courant(i)*(here + direction/2*slope), here)
     end do
   end subroutine outflow
 
@@ -186,7 +194,7 @@ contains
     real(dp), intent(in) :: passing(columns, levels)  !< [1]
     real(dp), intent(in) :: leaving(columns, levels)  !< [tracer units]
     real(dp), intent(inout) :: c(columns, levels)  !< [tracer units]
-    real(dp), intent(inout) :: lost(columns)  !< [tracer units m]
+    real(dp), intent(inout) :: lost(columns)  !< gains the stage's half of what leaves the column [tracer units m]
     real(dp) :: flux(columns), through, gone
     integer :: i, level
 
@@ -199,6 +207,6 @@ contains
         flux(i) = gone*thickness(i, level) + through
       end do
     end do
-    lost = lost + flux
+    lost = lost + flux/2
   end subroutine pass_on
 end module bgc_sinking

@@ -46,24 +46,28 @@ def _descend(c: Array, thickness: Array, distance: Array, open_end: bool) -> tup
     courant = np.maximum(np.where(below > 0, (distance + _shifted(distance, -1)) / 2, distance), 0) * inverse
     if not open_end:
         courant[np.cumsum(thick[::-1], axis=0)[::-1] <= 1] = 0
-    cycles = np.clip(np.ceil(np.where(courant <= VANISHED, courant, 0).max(axis=0)), 1, MAX_CYCLES)
+    cycles = np.clip(np.ceil(2 * np.where(courant <= VANISHED, courant, 0).max(axis=0)), 1, MAX_CYCLES)
     passing = np.where(thick, 1 - 1 / np.maximum(courant / cycles, 1), 1)
     courant = np.minimum(courant / cycles, 1)
     span = np.where((above > 0) & (below > 0), thickness / (thickness + (above + below) / 2), 0)
 
-    c = c.copy()
-    for turn in range(int(cycles.max())):
+    def stage(c: Array, active: Array) -> tuple[Array, Array]:
         here = np.maximum(c, 0)
         upper, lower = here - _shifted(here, 1), _shifted(here, -1) - here
         slopes = np.array([2 * upper, 2 * lower, (upper + lower) * span])  # the monotonised central limiter
         slope = np.maximum(slopes.min(axis=0), 0) + np.minimum(slopes.max(axis=0), 0)
-        leaving = np.minimum(courant * (here + (1 - courant) / 2 * slope), here) * (turn < cycles)
-        flux = np.zeros_like(lost)
+        leaving = np.minimum(courant * (here + slope / 2), here) * active
+        after, flux = c - leaving, np.zeros_like(lost)
         for level in range(len(c)):
             through = flux * passing[level]
-            c[level] = (c[level] - leaving[level]) + (flux - through) * inverse[level]
+            after[level] += (flux - through) * inverse[level]
             flux = leaving[level] * thickness[level] + through
-        lost += flux
+        return after, flux
+
+    for turn in range(int(cycles.max())):  # Heun's method
+        once, first = stage(c, turn < cycles)
+        twice, second = stage(once, turn < cycles)
+        c, lost = (c + twice) / 2, lost + first / 2 + second / 2
     return c, lost
 
 

@@ -4,21 +4,21 @@
 # expected.csv is the way there: the model's equations, written out apart from this package and solved by
 # SciPy's Radau (rtol 1e-12). tests/testcases/origins.py makes it.
 #
-# Sinking is of first order in a box. Its error is about half its Courant number, w dt / h = 0.0083, and
-# the tolerances are that number.
+# The error is of second order in the step. The tolerances are three times the square of the sinking's
+# Courant number, w dt / h = 0.0083.
 to the steady state:
   checks:
     - name: all tracers, every 10 days
       origin: SciPy (Radau)
       variables: [N, P, Z, D]
       table: expected.csv
-      relative: 8.3e-3
+      relative: 2e-4
     - name: steady detritus, Q h / w
       origin: analytic
       variables: [D]
       day: 300
       value: 0.4
-      relative: 8.3e-3
+      relative: 2e-4
     - name: the supply is booked
       origin: analytic
       variables: [budget_nitrogen_boundaries]

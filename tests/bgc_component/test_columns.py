@@ -132,9 +132,9 @@ def test_sinking_is_of_second_order_where_smooth(make, fill, run, courant, stret
     assert np.log2(errors[0] / errors[1]) > 1.8
 
 
-def test_sinking_that_speeds_up_with_depth_is_of_second_order_in_space(make, fill, run):
+def test_sinking_that_speeds_up_with_depth_is_of_second_order(make, fill, run):
     component, errors = make("assorted", w=10.0, gain=0.2), []
-    for levels, steps in ((60, 20), (120, 80)):  # it is of first order in time
+    for levels, steps in ((60, 20), (120, 40)):
         faces = np.linspace(0, 300, levels + 1)
         errors.append(sinking_error(component, fill, run, faces, steps, lambda z: (z + 50) / np.e**0.2 - 50))
     assert np.log2(errors[0] / errors[1]) > 1.8

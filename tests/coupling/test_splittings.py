@@ -47,17 +47,10 @@ def bloom_error(toy):
 
 
 @pytest.mark.parametrize("every", [1, 2])
-def test_order_in_the_host_step_under_self_shading(bloom_error, splitting, every):
-    coarse, fine = (bloom_error(n * every, False, splitting=splitting, every=every) for n in (128, 256))
+@pytest.mark.parametrize("sinking", [False, True])
+def test_order_in_the_host_step_under_self_shading(bloom_error, splitting, every, sinking):
+    coarse, fine = (bloom_error(n * every, sinking, splitting=splitting, every=every) for n in (128, 256))
     assert np.log2(coarse / fine) == pytest.approx(2 if splitting == "strang" else 1, abs=0.1)
-
-
-def test_with_sinking_every_splitting_converges_and_strang_stays_far_ahead(bloom_error):
-    """On fixed layers, the sinking scheme adds a small error that is first order in the step."""
-    for splitting in ("lie", "imex", "concurrent"):
-        coarse, fine = (bloom_error(steps, True, splitting=splitting) for steps in (128, 256))
-        assert np.log2(coarse / fine) == pytest.approx(1, abs=0.1)
-        assert bloom_error(256, True, splitting="strang") < fine / 5
 
 
 def imex_euler(toy, backend, grid, mass_fixer=True, **parameters):
