@@ -29,9 +29,9 @@ def projection() -> Iterator[Figure]:
     yield Figure("Reductions in a step", reductions, "")
     yield Figure("  their size", reduced, "bytes")
     component = bgc.Component("fennel1996", backend="fortran")
-    oceans = {str(rows): Ocean(component, rows=rows) for rows in (2, 64)}
+    oceans = {str(rows): Ocean(component, rows=rows) for rows in (2, 8)}
     cost = best_of({name: timer(ocean.couple(**DEFAULTS).leaky_step) for name, ocean in oceans.items()}, 10)
-    per_cell = (cost["64"] - cost["2"]) / (oceans["64"].cells - oceans["2"].cells)
+    per_cell = (cost["8"] - cost["2"]) / (oceans["8"].cells - oceans["2"].cells)
     per_step = cost["2"] - per_cell * oceans["2"].cells
     yield Figure("The coupler's time for each cell", 1e9 * per_cell, "ns")
     yield Figure("The coupler's time for each step", 1e6 * per_step, "µs")

@@ -31,9 +31,14 @@ def fastest(runs: list[dict[str, float]]) -> dict[str, float]:
 
 def small_runs() -> Iterator[Figure]:
     """A box and a column, with a warm cache"""
-    bay = fastest([run("rtm_bay") for _ in range(6)])
+    hourly = "time.step=1 h", "coupling.splitting=strang", "output.diagnostics=[]"
+    bay, daily = (
+        fastest([run("rtm_bay", *hourly, f"output.every={days} d") for _ in range(6)]) for days in (730, 1)
+    )
     yield Figure("From the command to the first step", bay["set-up"], "s", at_most=1)
     yield Figure("The bay's two years, stepping", 1e3 * bay["stepping"], "ms", at_most=50)
+    yield Figure("  stopping for a record every day", 1e3 * daily["stepping"], "ms")
+    yield Figure("  and making those records", 1e3 * daily["output"], "ms")
     if _has("north_sea.yaml"):
         sea = fastest([run(CASES / "north_sea.yaml") for _ in range(4)])
         yield Figure(

@@ -12,6 +12,8 @@ Array: TypeAlias = NDArray[Any]
 State: TypeAlias = Mapping[str, Any]
 _NATIVE = (np.dtype(np.float64), np.dtype(np.float32))
 
+FILL_VALUE = 1e19  # models mark land with 1e20 or more
+
 
 def readable(name: str, value: ArrayLike) -> Array:
     """The host's own array if the kernel can read it; else a copy in double precision."""
@@ -47,7 +49,14 @@ def as_mask(wet: ArrayLike) -> Array:
     mask = np.asarray(np.ma.filled(wet, False))
     if mask.dtype.kind not in "fiub":
         raise InputError(f"wet must be an array of flags or of open fractions, not {wet!r:.80}.")
-    return mask if mask.dtype == bool else np.asarray(mask > 0)
+    if mask.dtype == bool:
+        return mask
+    if (mask >= 2).any():  # a moving surface takes an open fraction a little above 1
+        raise InputError(
+            f"wet holds {np.nanmax(mask):g}, which is neither a flag nor an open fraction. If it counts levels, "
+            "or has a fill value, give an array that is true in the wet cells."
+        )
+    return np.asarray(mask > 0)
 
 
 def pick(state: State, names: Sequence[str]) -> list[Any]:

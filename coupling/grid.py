@@ -5,12 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bgc_component.arrays import Array, as_mask, readable
+from bgc_component.arrays import FILL_VALUE, Array, as_mask, readable
 from bgc_component.columns import Columns, Kind
 from bgc_component.errors import InputError
 from bgc_component.layout import Layout, vertical_axis
-
-_FILL = 1e19  # models mark land with 1e20 or more
 
 
 class Grid:
@@ -105,7 +103,7 @@ def find_columns(grid: Grid, like: Array) -> Columns:
     for name, (array, kind) in sizes.items():
         if fault := find_invalid(grid, columns, name, columns.field(name, array, kind).view, least=0):
             raise InputError(
-                f"{fault}. It must not be negative, NaN or a fill value (above {_FILL:g}): give the vertical "
+                f"{fault}. It must not be negative, NaN or a fill value (above {FILL_VALUE:g}): give the vertical "
                 "order by the layout, and land by `wet`."
             )
     return columns
@@ -120,11 +118,11 @@ def check_unmasked(grid: Grid, columns: Columns, names: Sequence[str], tracers: 
                 raise InputError(f"{fault}, or masked there. If this is land, give the grid `wet`.")
 
 
-def find_invalid(grid: Grid, columns: Columns, name: str, view: Array, least: float = -_FILL) -> str:
+def find_invalid(grid: Grid, columns: Columns, name: str, view: Array, least: float = -FILL_VALUE) -> str:
     """Words on the first wet cell whose value is NaN, too small or a fill value; empty if there is none."""
     for level, layer in enumerate(view):
         values = layer[columns.index]
-        bad = columns.wet[level] & ~((values >= least) & (values <= _FILL))
+        bad = columns.wet[level] & ~((values >= least) & (values <= FILL_VALUE))
         if bad.any():
             column = int(np.argmax(bad))
             return f"{name} is {values[column]:g} in {name_cell(grid, columns, column, level)}"

@@ -115,21 +115,23 @@ contains
     end do
   end subroutine load_inputs
 
-  !> Whether all of a chunk is finite, and no thickness is negative.
+  !> Whether all of a chunk is finite, no thickness is negative, and no input looks like a fill value.
   pure logical function is_sound(cells)
     type(cell_values_t), intent(in) :: cells
-    real(dp) :: total(width)
+    real(dp), parameter :: fill_value = 1e19_dp  ! and above
+    real(dp) :: total(width), unsound(width)
     integer :: j
 
     total = cells%thickness
     do j = 1, n_tracers
       total = total + cells%c(:, j)
     end do
+    unsound = merge(0.0_dp, 1.0_dp, abs(total) <= huge(1.0_dp) .and. cells%thickness >= 0)
     do j = 1, n_inputs
-      total = total + cells%inputs(:, j)
+      if (input_role(j) > depth) cycle  ! our own
+      unsound = merge(unsound, 1.0_dp, abs(cells%inputs(:, j)) <= fill_value)
     end do
-    total = merge(0.0_dp, 1.0_dp, abs(total) <= huge(1.0_dp) .and. cells%thickness >= 0)
-    is_sound = .not. any_positive(total)
+    is_sound = .not. any_positive(unsound)
   end function is_sound
 
   !> Prepare a slab that holds all of a block for sinking, and for fluxes through the surface and the floor.

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import sympy
 
-from bgc_component.arrays import Array
+from bgc_component.arrays import FILL_VALUE, Array
 from bgc_component.columns import Arrays, Columns, Field
 from bgc_component.network import GEOMETRY, PER_BOTTOM, PER_TOP, THICKNESS, Network
 from bgc_component.steps import Fault, Sinking, Step, Task
@@ -169,8 +169,10 @@ class _Columns:
                 self.inputs[name] = _input(name, columns.gather(field)) if field else geometry[name]()
 
     def is_sound(self) -> bool:
-        arrays = (self.c, self.thickness, *self.inputs.values())
-        return all(np.isfinite(array).all() for array in arrays) and not (self.thickness < 0).any()
+        is_finite = np.isfinite(self.c).all() and np.isfinite(self.thickness).all()
+        given = (values for name, values in self.inputs.items() if name not in GEOMETRY)
+        has_inputs = all((np.abs(values) <= FILL_VALUE).all() for values in given)
+        return bool(is_finite and has_inputs and not (self.thickness < 0).any())
 
     def amounts(self) -> Array:
         return np.concatenate([integrate(self.c, self.thickness), self.pools])

@@ -110,6 +110,12 @@ def test_masked_cells_are_left_alone(make):
     assert_array_equal(masked["P"].data, [plain["P"][0], 1e20, plain["P"][2]])
 
 
+@pytest.mark.parametrize("wet", [[3, 0, 1], [1.0, 1e20, 1.0]])
+def test_a_count_of_levels_or_a_fill_value_is_no_mask(make, wet):
+    with pytest.raises(bgc.InputError, match="neither a flag nor an open fraction"):
+        make("kuhn2015").get_rates(random_state((3,)), wet=wet, **FORCING)
+
+
 def test_results_are_zero_on_land(make):
     component, wet = make("kuhn2015"), np.random.default_rng(8).random(SHAPE) > 0.5
     state = {name: np.where(wet, field, np.nan) for name, field in random_state().items()}

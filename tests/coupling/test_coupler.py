@@ -108,11 +108,12 @@ def test_a_nan_is_named_with_its_tracer_cell_and_step(make, either_backend, spli
         coupler.after_transport(state)
 
 
-def test_a_nan_in_an_input_is_named(make, either_backend, splitting):
+@pytest.mark.parametrize(("junk", "words"), [(np.nan, "nan"), (1e20, r"1e\+20")])
+def test_a_nan_or_a_fill_value_in_an_input_is_named(make, either_backend, splitting, junk, words):
     temperature = np.full(SHAPE, 10.0)
-    temperature[1, 2, 3] = np.nan
+    temperature[1, 2, 3] = junk
     coupler, state = make(backend=either_backend, splitting=splitting)
-    with pytest.raises(bgc.IntegrationError, match=r"input 'temperature' is nan in cell \(1, 2, 3\)"):
+    with pytest.raises(bgc.IntegrationError, match=rf"input 'temperature' is {words} in cell \(1, 2, 3\)"):
         step(coupler, state, surface_par=40, temperature=temperature)
 
 
