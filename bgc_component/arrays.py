@@ -53,8 +53,8 @@ def as_mask(wet: ArrayLike) -> Array:
         return mask
     if (mask >= 2).any():  # a moving surface takes an open fraction a little above 1
         raise InputError(
-            f"wet holds {np.nanmax(mask):g}, which is neither a flag nor an open fraction. If it counts levels, "
-            "or has a fill value, give an array that is true in the wet cells."
+            f"wet holds {np.nanmax(mask):g}, which is neither a flag nor an open fraction. "
+            "If it counts levels, or has a fill value, give an array that is true in the wet cells."
         )
     return np.asarray(mask > 0)
 

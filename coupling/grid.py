@@ -103,8 +103,8 @@ def find_columns(grid: Grid, like: Array) -> Columns:
     for name, (array, kind) in sizes.items():
         if fault := find_invalid(grid, columns, name, columns.field(name, array, kind).view, least=0):
             raise InputError(
-                f"{fault}. It must not be negative, NaN or a fill value (above {FILL_VALUE:g}): give the vertical "
-                "order by the layout, and land by `wet`."
+                f"{fault}. It must not be negative, NaN or a fill value (above {FILL_VALUE:g}): "
+                "give the vertical order by the layout, and land by `wet`."
             )
     return columns
 
