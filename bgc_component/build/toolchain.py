@@ -13,7 +13,6 @@ from pathlib import Path
 from bgc_component.errors import BgcWarning, BuildError, InputError, suggest
 
 BACKENDS = ("fortran", "numpy")
-_COMPILERS = ("gfortran", "flang", "flang-new", "ifx")
 _REMEDY = (
     "Install gfortran (apt install gfortran, brew install gcc, conda install -c conda-forge gfortran) "
     "or name a compiler in FC."
@@ -43,7 +42,7 @@ def choose_backend(backend: str | None) -> str:
 
 
 def find_toolchain(openmp: bool = False) -> Toolchain:
-    """The compiler named by FC, or else the first on the path. FFLAGS come last, so they prevail."""
+    """The compiler named by FC, or else gfortran. FFLAGS come last, so they prevail."""
     command = _find_compiler()
     if not command:
         raise BuildError(f"{_no_compiler()} {_REMEDY} Or choose the slower back end 'numpy'.")
@@ -53,11 +52,9 @@ def find_toolchain(openmp: bool = False) -> Toolchain:
 
 
 def _find_compiler() -> tuple[str, ...]:
-    named = shlex.split(os.environ.get("FC", ""))
-    for program, *arguments in [named] if named else [[name] for name in _COMPILERS]:
-        if path := shutil.which(program):
-            return (str(Path(path).absolute()), *arguments)
-    return ()
+    program, *arguments = shlex.split(os.environ.get("FC", "")) or ["gfortran"]
+    path = shutil.which(program)
+    return (str(Path(path).absolute()), *arguments) if path else ()
 
 
 def _no_compiler() -> str:
