@@ -192,7 +192,7 @@ def test_a_step_in_the_shading_is_not_taken_for_a_constant(exported):
 def test_water_that_varies_is_not_left_to_the_host(exported):
     model = bgc.Model("estuary")
     model.tracer("dye", "mmol m-3")
-    model.attenuation(water=model.parameter("k", 3, "m-1") * model.input("salinity"))
+    model.attenuation(water=model.parameter("k", 0.003, "m-1") * model.input("salinity"))
     results = exported(model)(dye=1, salinity=10, surface_par=100, thickness=10)
     assert results["layers"]["par_in_bands"] == near([100 * math.exp(-0.15), 100 * math.exp(-0.45)])
 
