@@ -141,17 +141,19 @@ contains
     real(dp), intent(inout) :: courant(columns*levels)  !< at most 1 afterwards [1]
     real(dp), intent(out) :: passing(columns*levels)  !< the share of its inflow that a cell passes on [1]
     real(dp), intent(out) :: cycles(columns)  !< whole numbers [1]
+    real(dp) :: largest(columns)
     integer :: level
 
     cycles = 1
     passing = merge(0.0_dp, 1.0_dp, thickness > 0)
     if (count(courant > 0.5_dp) == 0) return
+    largest = 0
     do level = 1, levels
       associate (layer => courant(columns*(level - 1) + 1:columns*level))
-        cycles = max(cycles, merge(layer, 0.0_dp, layer <= vanished))
+        largest = max(largest, merge(layer, 0.0_dp, layer <= vanished))
       end associate
     end do
-    cycles = real(min(ceiling(2*cycles), max_cycles), dp)
+    cycles = real(min(max(ceiling(2*largest), 1), max_cycles), dp)
     do level = 1, levels
       associate (layer => courant(columns*(level - 1) + 1:columns*level))
         layer = layer/cycles

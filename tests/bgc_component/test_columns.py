@@ -106,6 +106,24 @@ def test_what_rises_gathers_under_the_surface(make, fill, run, levels, floor):
     assert budget.floor == budget.surface == 0
 
 
+@pytest.mark.parametrize("splitting", ["strang", "lie", "imex", "concurrent"])
+@pytest.mark.parametrize("name", ["lagoon", "kuhn2015"])
+def test_a_column_has_the_same_bits_alone_and_among_others(make, run, name, splitting):
+    """Its neighbours sink in 1 to 64 cycles, end at other depths, and take other sub-steps."""
+    component, rng, shape = make(name), np.random.default_rng(8), (5, 45)
+    thickness = rng.uniform(1, 2, shape) * rng.permutation(np.logspace(-2, 2, shape[1]))
+    wet = np.arange(5)[:, None] < rng.integers(1, 6, shape[1])
+    start, light = rng.random((len(component.tracers), *shape)) ** 3, rng.uniform(0, 200, shape[1])
+
+    def advanced(columns):
+        state = dict(zip(component.tracers, start[..., columns].copy(), strict=True))
+        keywords = {"forcing": {"surface_par": light[columns]}, "grid": {"wet": wet[:, columns]}}
+        pools = run(component, state, thickness[:, columns], DAY / 4, splitting=splitting, **keywords).pools
+        return np.vstack([*state.values(), *pools.values()])
+
+    assert_array_equal(advanced(slice(None)), np.hstack([advanced([column]) for column in range(shape[1])]))
+
+
 def sinking_error(component, fill, run, faces, steps, origin):
     """The mean error after a day, for a front that is smooth and is known by its integral."""
 
