@@ -30,7 +30,6 @@ module bgc_blocks
     integer(int64) :: position(max_columns, max_axes) = 0
     !> Each column's run, a stretch of neighbours along the first axis; 0 in the padding.
     integer(int64) :: run(max_columns) = 0
-    integer :: run_start(max_columns) = 0  !< each run's first column
     integer(int8), allocatable :: wet(:, :)  !< (column, level), set below `full`
     integer :: wet_level = 1  !< a level at which the first column is wet
   end type block_t
@@ -78,7 +77,6 @@ contains
     end do
     runs = 0
     do i = 1, n
-      block%run_start(runs + 1) = i
       runs = runs + merge(0, 1, jump(i) == 0)
       block%run(i) = runs
     end do

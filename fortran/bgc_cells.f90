@@ -73,7 +73,7 @@ contains
           position = block%position((n - 1)*width + stuck, :)
           exit
         end if
-        call scatter_all(targets, block, slab%chunks(1), size(results), values)
+        call scatter_all(targets, slab%chunks(1), size(results), values)
       end do
     end do
     failed = stuck > 0

@@ -1,13 +1,14 @@
 !> A chunk is `width` consecutive cells of a block, one in each vector lane. All arithmetic is done on whole chunks.
 module bgc_chunks
   use bgc_blocks, only: block_t, max_columns
-  use bgc_kinds, only: dp, int64, width
+  use bgc_kinds, only: dp, int8, int64, width
   implicit none
   private
   public :: select_chunk, add_to_columns, any_positive
 
   !> The extent of arrays (column, :). A power of two would put all their rows into the same cache sets.
   integer, parameter, public :: room_for_columns = max_columns + width
+  integer, parameter, public :: piece = 4  !< lanes that one instruction copies
 
   type, public :: chunk_t
     integer :: column = 1, level = 1  !< of the first lane
@@ -16,8 +17,11 @@ module bgc_chunks
     logical :: flooded = .false.  !< all lanes are wet
     logical :: solid = .false.  !< and they lie in one run
     logical :: empty = .false.  !< no lane is wet
-    integer(int64) :: first_run = 1, last_run = 1
     integer(int64) :: run(width) = 0  !< each lane's, or 0 if it is not wet; as wide as a real, to vectorise
+    !> The wet lanes as pieces of runs, which may overlap, and as the lanes of runs that are too short for a piece.
+    !> They are not set where the row is shorter than a chunk.
+    integer :: pieces = 0, singles = 0
+    integer(int8) :: piece_start(2*width/piece) = 0, single(width) = 0
   end type chunk_t
 
 contains
@@ -43,8 +47,6 @@ contains
     end if
     column = chunk%column
     chunk%run = block%run(column:column + width - 1)
-    chunk%first_run = block%run(column)
-    chunk%last_run = block%run(min(column + width - 1, block%columns))
     chunk%flooded = column + width - 1 <= block%columns
     chunk%empty = .false.
     if (chunk%level > block%full) then
@@ -56,8 +58,47 @@ contains
       chunk%flooded = wet == width
       chunk%empty = wet == 0
     end if
-    chunk%solid = chunk%flooded .and. chunk%first_run == chunk%last_run
+    chunk%solid = chunk%flooded .and. block%run(column) == block%run(column + width - 1)
+    if (chunk%solid) then
+      chunk%pieces = width/piece
+      chunk%piece_start(:width/piece) = [(int(lane, int8), lane=1, width, piece)]
+      chunk%singles = 0
+    else
+      call find_pieces(chunk)
+    end if
   end subroutine select_chunk
+
+  !> Copying in pieces needs no masked instructions, which are very slow on some processors.
+  pure subroutine find_pieces(chunk)
+    type(chunk_t), intent(inout) :: chunk
+    integer(int64) :: edges
+    integer :: first, last, lane
+
+    edges = ibset(0_int64, width - 1)  ! a bit for each lane after which the run changes
+    do lane = 1, width - 1
+      edges = ior(edges, shiftl(merge(0_int64, 1_int64, chunk%run(lane) == chunk%run(lane + 1)), lane - 1))
+    end do
+    chunk%pieces = 0
+    chunk%singles = 0
+    last = 0
+    do while (edges /= 0)
+      first = last + 1
+      last = trailz(edges) + 1
+      edges = ibclr(edges, last - 1)
+      if (chunk%run(first) == 0) cycle
+      if (last - first + 1 >= piece) then
+        do lane = first, last, piece
+          chunk%pieces = chunk%pieces + 1
+          chunk%piece_start(chunk%pieces) = int(min(lane, last - piece + 1), int8)
+        end do
+      else
+        do lane = first, last
+          chunk%singles = chunk%singles + 1
+          chunk%single(chunk%singles) = int(lane, int8)
+        end do
+      end if
+    end do
+  end subroutine find_pieces
 
   pure subroutine select_across_levels(block, number, chunk)
     type(block_t), intent(in) :: block

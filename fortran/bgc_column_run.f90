@@ -204,7 +204,7 @@ contains
       return
     end if
     do n = 1, slab%held
-      call scatter(view, block, slab%chunks(n), 1, slab%cells(n)%c(:, variable))
+      call scatter(view, slab%chunks(n), 1, slab%cells(n)%c(:, variable))
     end do
   end subroutine store
 end module bgc_column_run

@@ -171,7 +171,7 @@ contains
         cell = cell + lane - 1
         if (lane > 0) kind = too_many_substeps
         if (kind /= no_fault) return
-        call hand_back(step, views, block, chunk, cells, columns)
+        call hand_back(step, views, chunk, cells, columns)
       end do
     end associate
   end subroutine step_chunks
@@ -199,7 +199,7 @@ contains
     call advance_slab(k, step, views, slab, cell)
     kind = merge(too_many_substeps, no_fault, cell > 0)
     do n = 1, merge(block%chunks, 0, kind == no_fault)
-      call hand_back(step, views, block, slab%chunks(n), slab%cells(n), slab%columns)
+      call hand_back(step, views, slab%chunks(n), slab%cells(n), slab%columns)
     end do
   end subroutine step_whole
 
@@ -220,10 +220,9 @@ contains
   end function take_in
 
   !> Weigh a chunk as it will be stored, and store it.
-  subroutine hand_back(step, views, block, chunk, cells, columns)
+  subroutine hand_back(step, views, chunk, cells, columns)
     type(step_t), intent(in) :: step
     type(views_t), intent(in) :: views
-    type(block_t), intent(in) :: block
     type(chunk_t), intent(in) :: chunk
     type(cell_values_t), intent(inout) :: cells
     type(column_values_t), intent(inout) :: columns
@@ -236,7 +235,7 @@ contains
     do j = 1, merge(n_tracers, 0, step%increments)
       cells%c(:, j) = (cells%c(:, j) - cells%origin(:, j))*cells%thickness
     end do
-    call scatter_all(views%tracers, block, chunk, n_tracers, cells%c)
+    call scatter_all(views%tracers, chunk, n_tracers, cells%c)
   end subroutine hand_back
 
   !> Compute PAR in every wet cell.
@@ -265,7 +264,7 @@ contains
             cells%thickness = merge(cells%thickness + 0*cells%c(:, j), cells%thickness, chunk%run /= 0)
           end do
           call illuminate(k, centre, chunk, cells%c, cells%thickness, space%slab%columns%beam, cells%inputs)
-          call scatter(space%other, block, chunk, 1, cells%inputs(:, par))
+          call scatter(space%other, chunk, 1, cells%inputs(:, par))
         end do
       end do
     end associate

@@ -2,7 +2,7 @@
 module bgc_fields
   use, intrinsic :: iso_c_binding, only: c_f_pointer, c_intptr_t, c_null_ptr, c_ptr
   use bgc_blocks, only: block_t, max_axes, max_columns
-  use bgc_chunks, only: chunk_t
+  use bgc_chunks, only: chunk_t, piece
   use bgc_kinds, only: dp, int8, int64, sp, width
   use bgc_prefetch, only: prefetch
   implicit none
@@ -121,9 +121,19 @@ contains
   impure elemental subroutine fetch_ahead(view, chunk)
     type(view_t), intent(in) :: view
     type(chunk_t), intent(in) :: chunk
+    integer(int64), parameter :: lines(4) = [0, 64, 128, 192]  ! of a chunk of doubles [bytes]
+    integer(int64) :: shift, offsets(width/piece + 1)
 
     if (.not. view%streams) return
-    call prefetch(view%fields, view%address, view%offset(chunk%column) + view%ahead + chunk%level*view%pace)
+    shift = view%ahead + chunk%level*view%pace
+    if (chunk%solid .or. .not. view%dense) then
+      offsets(:size(lines)) = view%offset(chunk%column) + shift + lines
+      call prefetch(view%fields, view%address, size(lines), offsets)
+    else  ! its runs lie apart, with land between them
+      offsets(:width/piece) = view%offset(chunk%column:chunk%column + width - 1:piece) + shift
+      offsets(size(offsets)) = view%offset(chunk%column + width - 1) + shift
+      call prefetch(view%fields, view%address, size(offsets), offsets)
+    end if
   end subroutine fetch_ahead
 
   !> Whether the one-byte flag at an address is set.

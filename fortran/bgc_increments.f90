@@ -71,7 +71,7 @@ contains
           lane = lane + merge(count, width, block%row < width)
         end do
         call afford(size(tracers), dz, change, c, share)
-        call scatter_all(views, block, chunk, size(tracers), c)
+        call scatter_all(views, chunk, size(tracers), c)
         lane = 1
         do while (lane <= chunk%cells)
           call next_stretch(block, chunk, lane, column, level, count)

@@ -97,7 +97,7 @@ contains
           call add_to_columns(chunk, 1, abs(new - c(:, j)), dz, pass%integrals(:, j, 2))
           c(:, j) = new
         end do
-        call scatter_all(pass%tracers, pass%block, chunk, size(tracers), c)
+        call scatter_all(pass%tracers, chunk, size(tracers), c)
       end do
       call leave_block(pass, mass(:, :, region), moved(:, :, region))
     end do

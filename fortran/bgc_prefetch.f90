@@ -8,13 +8,13 @@ module bgc_prefetch
 
 contains
 
-  !> Start to fetch a chunk's worth of memory from each address plus an offset.
-  subroutine prefetch(count, addresses, offset)
-    integer, intent(in) :: count
-    integer(int64), intent(in) :: addresses(count)
-    integer(int64), intent(in) :: offset  !< [bytes]
+  !> Start to fetch the cache line at each offset from each address.
+  subroutine prefetch(fields, addresses, lines, offsets)
+    integer, intent(in) :: fields, lines
+    integer(int64), intent(in) :: addresses(fields)
+    integer(int64), intent(in) :: offsets(lines)  !< [bytes]
 
-    associate (unused_addresses => addresses, unused_offset => offset)
+    associate (unused_addresses => addresses, unused_offsets => offsets)
     end associate
   end subroutine prefetch
 end module bgc_prefetch

@@ -24,8 +24,11 @@ contains
     real(dp), intent(in) :: integral(columns)  !< [tracer units m]
     real(dp), intent(in) :: area(columns)  !< [m2]
     integer(int64), intent(inout) :: total(sum_words)  !< [tracer units m3]
-    real(dp) :: rest(columns), largest
-    integer(int64) :: part, invalid, limb_sum
+    ! Many processors have no vector instruction that makes a real an integer, and a maximum of reals does not
+    ! vectorise without fast-math. Both are done on the bits.
+    real(dp), parameter :: shift = 1.5_dp*2.0_dp**52  ! adding it leaves a whole number in the lowest bits
+    real(dp) :: rest(columns), part
+    integer(int64) :: invalid, limb_sum, largest
     integer :: i, limb
 
     invalid = 0
@@ -34,19 +37,19 @@ contains
       rest(i) = integral(i)*area(i)
       invalid = invalid + merge(0_int64, 1_int64, abs(rest(i)) < too_large)
       rest(i) = merge(rest(i), 0.0_dp, abs(rest(i)) < too_large)
-      largest = max(largest, abs(rest(i)))
+      largest = max(largest, bits(abs(rest(i))))
     end do
     total(sum_words) = total(sum_words) + invalid
 
     do limb = n_limbs, 1, -1
-      if (largest < limb_unit(limb)) cycle  ! most sums fill only two or three limbs
+      if (largest < bits(limb_unit(limb))) cycle  ! most sums fill only two or three limbs
       limb_sum = 0
       largest = 0
       do i = 1, columns
-        part = int(rest(i)*(1/limb_unit(limb)), int64)
-        rest(i) = rest(i) - real(part, dp)*limb_unit(limb)
-        limb_sum = limb_sum + part
-        largest = max(largest, abs(rest(i)))
+        part = aint(rest(i)*(1/limb_unit(limb)))
+        rest(i) = rest(i) - part*limb_unit(limb)
+        limb_sum = limb_sum + (bits(part + shift) - bits(shift))
+        largest = max(largest, bits(abs(rest(i))))
       end do
       total(limb) = total(limb) + limb_sum
     end do
@@ -65,4 +68,10 @@ contains
       total(limb + 1) = total(limb + 1) + overflow
     end do
   end subroutine carry
+
+  elemental integer(int64) function bits(x)
+    real(dp), intent(in) :: x  !< [any]
+
+    bits = transfer(x, bits)
+  end function bits
 end module bgc_sums

@@ -2,14 +2,12 @@
 module bgc_transfers
   use, intrinsic :: iso_c_binding, only: c_f_pointer
   use bgc_blocks, only: block_t
-  use bgc_chunks, only: chunk_t
+  use bgc_chunks, only: chunk_t, piece
   use bgc_fields, only: first_offset, pointer_to, set_value, value_at, view_t
   use bgc_kinds, only: dp, int64, sp, width
   implicit none
   private
   public :: gather, gather_all, scatter, scatter_all, gather_surface, scatter_surface, round_as_stored
-
-  integer, parameter :: max_runs = 4  !< in a chunk; with more, copying cell by cell is faster
 
 contains
 
@@ -30,14 +28,13 @@ contains
     end if
     do j = 1, fields
       call c_f_pointer(pointer_to(view%address(j) + first_offset(view, chunk)), doubles, [width])
-      call copy(doubles, values(:, j))
+      call copy(width, doubles, values(:, j))
     end do
   end subroutine gather
 
   !> Copy a chunk into a view's fields.
-  subroutine scatter(view, block, chunk, fields, values)
+  subroutine scatter(view, chunk, fields, values)
     type(view_t), intent(in) :: view
-    type(block_t), intent(in) :: block
     type(chunk_t), intent(in) :: chunk
     integer, intent(in) :: fields  !< the view's
     real(dp), intent(in) :: values(width, fields)  !< [the fields' units]
@@ -45,12 +42,12 @@ contains
     integer :: j
 
     if (.not. (chunk%solid .and. view%plain)) then
-      call scatter_awkward(view, block, chunk, values)
+      call scatter_awkward(view, chunk, values)
       return
     end if
     do j = 1, fields
       call c_f_pointer(pointer_to(view%address(j) + first_offset(view, chunk)), doubles, [width])
-      call copy(values(:, j), doubles)
+      call copy(width, values(:, j), doubles)
     end do
   end subroutine scatter
 
@@ -72,20 +69,19 @@ contains
     end do
   end subroutine gather_all
 
-  subroutine scatter_all(views, block, chunk, fields, values)
+  subroutine scatter_all(views, chunk, fields, values)
     integer, intent(in) :: fields
     type(view_t), intent(in) :: views(fields)
-    type(block_t), intent(in) :: block
     type(chunk_t), intent(in) :: chunk
     real(dp), intent(in) :: values(width, fields)  !< [the fields' units]
     integer :: j
 
     if (views(1)%fields == fields) then
-      call scatter(views(1), block, chunk, fields, values)
+      call scatter(views(1), chunk, fields, values)
       return
     end if
     do j = 1, fields
-      if (views(j)%fields > 0) call scatter_awkward(views(j), block, chunk, values(:, j:))
+      if (views(j)%fields > 0) call scatter_awkward(views(j), chunk, values(:, j:))
     end do
   end subroutine scatter_all
 
@@ -128,8 +124,7 @@ contains
     real(dp), intent(out) :: values(width, view%fields)  !< [the fields' units]
     real(dp), intent(in), optional :: dry  !< [the fields' units]
     real(dp), pointer, contiguous :: doubles(:)
-    real(sp), pointer, contiguous :: singles(:)
-    integer(int64) :: offset(width), run
+    integer(int64) :: offset(width)
     integer :: lane, j
 
     do j = 1, merge(0, view%fields, chunk%flooded)
@@ -140,16 +135,8 @@ contains
       end if
     end do
     if (chunk%empty) return
-    if (view%dense .and. chunk%last_run - chunk%first_run < max_runs) then
-      do run = chunk%first_run, chunk%last_run
-        offset(1) = overlay(view, block, chunk, run)
-        do j = 1, view%fields
-          call c_f_pointer(pointer_to(view%address(j) + offset(1)), doubles, [width])
-          call c_f_pointer(pointer_to(view%address(j) + offset(1)), singles, [width])
-          if (view%plain) call read_run(chunk%run, run, doubles, values(:, j))
-          if (.not. view%plain) call widen_run(chunk%run, run, singles, values(:, j))
-        end do
-      end do
+    if (view%dense) then
+      call gather_pieces(view, chunk, values)
     else if (view%level_wise) then
       do j = 1, view%fields
         values(:, j) = merge(value_at(view%address(j) + first_offset(view, chunk), view%bytes), values(:, j), &
@@ -170,27 +157,17 @@ contains
     end if
   end subroutine gather_awkward
 
-  subroutine scatter_awkward(view, block, chunk, values)
+  subroutine scatter_awkward(view, chunk, values)
     type(view_t), intent(in) :: view
-    type(block_t), intent(in) :: block
     type(chunk_t), intent(in) :: chunk
     real(dp), intent(in) :: values(width, view%fields)  !< [the fields' units]
     real(dp), pointer, contiguous :: doubles(:)
-    real(sp), pointer, contiguous :: singles(:)
-    integer(int64) :: offset(width), run
+    integer(int64) :: offset(width)
     integer :: lane, j
 
     if (chunk%empty) return
-    if (view%dense .and. chunk%last_run - chunk%first_run < max_runs) then
-      do run = chunk%first_run, chunk%last_run
-        offset(1) = overlay(view, block, chunk, run)
-        do j = 1, view%fields
-          call c_f_pointer(pointer_to(view%address(j) + offset(1)), doubles, [width])
-          call c_f_pointer(pointer_to(view%address(j) + offset(1)), singles, [width])
-          if (view%plain) call write_run(chunk%run, run, values(:, j), doubles)
-          if (.not. view%plain) call narrow_run(chunk%run, run, values(:, j), singles)
-        end do
-      end do
+    if (view%dense) then
+      call scatter_pieces(view, chunk, values)
     else if (is_strided(view, chunk)) then
       do j = 1, view%fields
         call c_f_pointer(pointer_to(view%address(j) + first_offset(view, chunk)), doubles, [reach(view)])
@@ -206,17 +183,61 @@ contains
     end if
   end subroutine scatter_awkward
 
-  !> Where to lay a chunk over a field so that the lanes of one run meet their cells [bytes].
-  pure integer(int64) function overlay(view, block, chunk, run)
+  subroutine gather_pieces(view, chunk, values)
     type(view_t), intent(in) :: view
-    type(block_t), intent(in) :: block
     type(chunk_t), intent(in) :: chunk
-    integer(int64), intent(in) :: run
+    real(dp), intent(inout) :: values(width, view%fields)  !< [the fields' units]
+    real(dp), pointer, contiguous :: doubles(:)
+    real(sp), pointer, contiguous :: singles(:)
+    integer :: n, lane, j
 
-    associate (start => block%run_start(run))
-      overlay = view%offset(start) + (chunk%column - start)*view%bytes + (chunk%level - 1)*view%down
-    end associate
-  end function overlay
+    do j = 1, view%fields
+      do n = 1, chunk%pieces
+        lane = chunk%piece_start(n)
+        call c_f_pointer(pointer_to(lane_address(view, j, chunk, lane)), doubles, [piece])
+        call c_f_pointer(pointer_to(lane_address(view, j, chunk, lane)), singles, [piece])
+        if (view%plain) call copy(piece, doubles, values(lane, j))
+        if (.not. view%plain) values(lane:lane + piece - 1, j) = real(singles(:piece), dp)
+      end do
+      do n = 1, chunk%singles
+        lane = chunk%single(n)
+        values(lane, j) = value_at(lane_address(view, j, chunk, lane), view%bytes)
+      end do
+    end do
+  end subroutine gather_pieces
+
+  subroutine scatter_pieces(view, chunk, values)
+    type(view_t), intent(in) :: view
+    type(chunk_t), intent(in) :: chunk
+    real(dp), intent(in) :: values(width, view%fields)  !< [the fields' units]
+    real(dp), pointer, contiguous :: doubles(:)
+    real(sp), pointer, contiguous :: singles(:)
+    integer :: n, lane, j
+
+    do j = 1, view%fields
+      do n = 1, chunk%pieces
+        lane = chunk%piece_start(n)
+        call c_f_pointer(pointer_to(lane_address(view, j, chunk, lane)), doubles, [piece])
+        call c_f_pointer(pointer_to(lane_address(view, j, chunk, lane)), singles, [piece])
+        if (view%plain) call copy(piece, values(lane, j), doubles)
+        if (.not. view%plain) singles(:piece) = real(values(lane:lane + piece - 1, j), sp)
+      end do
+      do n = 1, chunk%singles
+        lane = chunk%single(n)
+        call set_value(lane_address(view, j, chunk, lane), view%bytes, values(lane, j))
+      end do
+    end do
+  end subroutine scatter_pieces
+
+  !> Of a lane's cell, in a chunk that lies within one level.
+  pure integer(int64) function lane_address(view, field, chunk, lane)
+    type(view_t), intent(in) :: view
+    integer, intent(in) :: field
+    type(chunk_t), intent(in) :: chunk
+    integer, intent(in) :: lane
+
+    lane_address = view%address(field) + (chunk%level - 1)*view%down + view%offset(chunk%column + lane - 1)
+  end function lane_address
 
   !> Whether a chunk's cells are every n-th element of an array of doubles.
   pure logical function is_strided(view, chunk)
@@ -254,12 +275,13 @@ contains
   end subroutine find_offsets
 
   ! The copies are routines of their own, since only arguments promise the compiler that they do not overlap.
-  pure subroutine copy(from, to)
-    real(dp), intent(in) :: from(width)  !< [any]
-    real(dp), intent(out) :: to(width)  !< [any]
+  pure subroutine copy(n, from, to)
+    integer, intent(in) :: n
+    real(dp), intent(in) :: from(n)  !< [any]
+    real(dp), intent(out) :: to(n)  !< [any]
     integer :: lane
 
-    do lane = 1, width
+    do lane = 1, n
       to(lane) = from(lane)
     end do
   end subroutine copy
@@ -274,42 +296,4 @@ contains
       to(lane*to_stride) = from(lane*from_stride)
     end do
   end subroutine copy_strided
-
-  pure subroutine read_run(runs, run, from, to)
-    integer(int64), intent(in) :: runs(width), run
-    real(dp), intent(in) :: from(width)  !< [any]
-    real(dp), intent(inout) :: to(width)  !< [any]
-    real(dp) :: value
-    integer :: lane
-
-    do lane = 1, width  ! every lane is stored, since a masked store is slow to read back
-      value = to(lane)
-      if (runs(lane) == run) value = from(lane)
-      to(lane) = value
-    end do
-  end subroutine read_run
-
-  pure subroutine write_run(runs, run, from, to)
-    integer(int64), intent(in) :: runs(width), run
-    real(dp), intent(in) :: from(width)  !< [any]
-    real(dp), intent(inout) :: to(width)  !< [any]
-
-    where (runs == run) to = from
-  end subroutine write_run
-
-  pure subroutine widen_run(runs, run, from, to)
-    integer(int64), intent(in) :: runs(width), run
-    real(sp), intent(in) :: from(width)  !< [any]
-    real(dp), intent(inout) :: to(width)  !< [any]
-
-    where (runs == run) to = real(from, dp)
-  end subroutine widen_run
-
-  pure subroutine narrow_run(runs, run, from, to)
-    integer(int64), intent(in) :: runs(width), run
-    real(dp), intent(in) :: from(width)  !< [any]
-    real(sp), intent(inout) :: to(width)  !< [any]
-
-    where (runs == run) to = real(from, sp)
-  end subroutine narrow_run
 end module bgc_transfers

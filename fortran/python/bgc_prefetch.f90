@@ -6,12 +6,11 @@ module bgc_prefetch
   public :: prefetch
 
   interface
-    subroutine prefetch(count, addresses, offset) bind(c, name="bgc_prefetch_chunks")
+    subroutine prefetch(fields, addresses, lines, offsets) bind(c, name="bgc_prefetch_lines")
       import :: c_int, c_int64_t
       implicit none
-      integer(c_int), value, intent(in) :: count
-      integer(c_int64_t), intent(in) :: addresses(count)
-      integer(c_int64_t), value, intent(in) :: offset
+      integer(c_int), value, intent(in) :: fields, lines
+      integer(c_int64_t), intent(in) :: addresses(fields), offsets(lines)
     end subroutine prefetch
   end interface
 end module bgc_prefetch

@@ -1,15 +1,11 @@
 /* The one instruction that Fortran lacks. See bgc_prefetch.f90. It cannot fault, whatever the address. */
 #include <stdint.h>
 
-enum { LINE = 64 }; /* bytes; a chunk of doubles takes four */
-
-void bgc_prefetch_chunks(int count, const int64_t *addresses, int64_t offset)
+void bgc_prefetch_lines(int fields, const int64_t *addresses, int lines, const int64_t *offsets)
 {
-    for (int j = 0; j < count; j++) {
-        const char *chunk = (const char *)(intptr_t)(addresses[j] + offset);
-        __builtin_prefetch(chunk);
-        __builtin_prefetch(chunk + LINE);
-        __builtin_prefetch(chunk + 2 * LINE);
-        __builtin_prefetch(chunk + 3 * LINE);
+    for (int j = 0; j < fields; j++) {
+        for (int n = 0; n < lines; n++) {
+            __builtin_prefetch((const char *)(intptr_t)(addresses[j] + offsets[n]));
+        }
     }
 }
