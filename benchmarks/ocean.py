@@ -1,5 +1,6 @@
 """The standard work, and its variations."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,6 +18,13 @@ STANDARD: dict[str, Any] = {
     "sinking": False,
     "mass_fixer": False,
 }
+DEFAULTS: dict[str, Any] = {
+    "splitting": "strang",
+    "scheme": "mprk22",
+    "substeps": "auto",
+    "sinking": True,
+    "mass_fixer": True,
+}
 
 
 @dataclass
@@ -26,7 +34,7 @@ class Ocean:
     component: bgc.Component
     rows: int = 64
     depth_fastest: bool = False  # as in Veros, which also has the surface last
-    land: bool = False
+    coasts: Callable[[tuple[int, int]], Array] | None = None  # makes a mask that is half land
 
     def __post_init__(self) -> None:
         random = np.random.default_rng(0)
@@ -38,7 +46,7 @@ class Ocean:
         self.surface_par = random.uniform(20, 200, surface)
         self.cells = self.thickness.size
         layout = bgc.Layout(-1, "last") if self.depth_fastest else bgc.Layout(0, "first")
-        wet = continents(surface) if self.land else None
+        wet = self.coasts(surface) if self.coasts else None
         self.grid = coupling.Grid(layout, thickness=self.thickness, area=np.full(surface, 1e8), wet=wet)
 
     def couple(self, **settings: Any) -> "CoupledOcean":
@@ -68,8 +76,14 @@ class CoupledOcean:
         self.after()
 
 
-def continents(shape: tuple[int, int]) -> Array:
-    """A mask that is half land, with winding coasts about 28 columns apart."""
+def continent(shape: tuple[int, int]) -> Array:
+    """One ocean between two winding coasts."""
+    y, x = np.indices(shape)
+    return np.asarray((x + 18 * np.cos(y / 7)) % shape[1] < shape[1] / 2)
+
+
+def straits(shape: tuple[int, int]) -> Array:
+    """Winding coasts about 28 columns apart."""
     y, x = np.indices(shape)
     height = np.sin(x / 9 + 2 * np.cos(y / 7))
     return np.asarray(height > np.median(height))

@@ -8,19 +8,12 @@ import numpy as np
 
 import bgc_component as bgc
 from benchmarks.measure import Figure, best_of, launch, timer
-from benchmarks.ocean import Ocean
+from benchmarks.ocean import DEFAULTS, Ocean
 from coupling.hosts.transport.halo import Halo
 from coupling.hosts.transport.tiles import HALO, Tile, split
 
 COLUMNS, ROWS, LEVELS = 1440, 1080, 75  # a quarter-degree ocean, taken to have no land
 LATENCY, BANDWIDTH = 2e-6, 1e9  # assumed: s a message, and bytes a second for each rank
-DEFAULTS: dict[str, Any] = {
-    "splitting": "strang",
-    "scheme": "mprk22",
-    "substeps": "auto",
-    "sinking": True,
-    "mass_fixer": True,
-}
 
 
 def projection() -> Iterator[Figure]:
