@@ -107,12 +107,15 @@ contains
     real(dp), intent(in) :: source(width)   !< [tracer]
     real(dp), intent(inout) :: copy(width)  !< [tracer]
 
+    real(dp) :: value
     integer :: b
 
     ! gfortran would otherwise unroll so short a loop into branches, before it thinks of vectors.
     !GCC$ unroll 1
     do b = 1, width
-      if (volume(b) > 0) copy(b) = source(b)
+      value = copy(b)  ! every cell is stored, since a masked store is slow on some processors
+      if (volume(b) > 0) value = source(b)
+      copy(b) = value
     end do
   end subroutine copy_wet
 
