@@ -13,7 +13,7 @@ from bgc_component.steps import SCHEMES
 
 CASE = ROOT / "testcases" / "stiff_bloom"
 PICTURE = ROOT / "docs" / "error_against_cost.png"
-CELLS, DAY = 2048, 86400.0
+DAY = 86400.0
 
 
 def accuracy() -> Iterator[Figure]:
@@ -22,11 +22,13 @@ def accuracy() -> Iterator[Figure]:
     plot = Plot(figsize=(7, 4.4), layout="constrained")
     axes = plot.subplots()
     for scheme in SCHEMES:
-        fixed = [_bloom(component, scheme=scheme, substeps=2**n) for n in range(12)]
+        fixed = [_bloom(component, 2 ** max(17 - n, 11), scheme=scheme, substeps=2**n) for n in range(12)]
         cost, error, lowest = np.transpose(fixed)
         (line,) = axes.loglog(cost, error, "o-", label=scheme, markersize=4)
         axes.loglog(cost[lowest < 0], error[lowest < 0], "o", markersize=4, color="w", mec=line.get_color())
-        auto = [_bloom(component, scheme=scheme, substeps="auto", tolerance=10.0**-n) for n in range(1, 6)]
+        auto = [
+            _bloom(component, 2**13, scheme=scheme, substeps="auto", tolerance=10.0**-n) for n in range(1, 6)
+        ]
         axes.loglog(*np.transpose(auto)[:2], "x:", color=line.get_color())
         yield Figure(f"{scheme} with auto and its default tolerance", auto[2][0], "µs/cell")
         yield Figure("  its largest error", auto[2][1], "mmol m-3")
@@ -38,14 +40,14 @@ def accuracy() -> Iterator[Figure]:
     plot.savefig(PICTURE, dpi=110)
 
 
-def _bloom(component: bgc.Component, **method: Any) -> tuple[float, float, float]:
+def _bloom(component: bgc.Component, cells: int, **method: Any) -> tuple[float, float, float]:
     """The cost in µs a cell, the largest final error, and the lowest value at the end of any day."""
     table = np.genfromtxt(ROOT / "tests" / "reference" / "stiff_bloom.csv", delimiter=",", names=True)
     costs, lowest = [], 0.0
     for _ in range(3):
-        state = {name: np.full(CELLS, table[name][0]) for name in component.tracers}
+        state = {name: np.full(cells, table[name][0]) for name in component.tracers}
         costs.append(0.0)
         for _ in range(10):
             costs[-1] += seconds(partial(component.advance, state, DAY, **method))
             lowest = min(lowest, *(values[0] for values in state.values()))
-    return 1e6 * min(costs) / CELLS, max(abs(state[name][0] - table[name][-1]) for name in state), lowest
+    return 1e6 * min(costs) / cells, max(abs(state[name][0] - table[name][-1]) for name in state), lowest

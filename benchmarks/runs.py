@@ -4,11 +4,10 @@ import os
 import re
 import tempfile
 from collections.abc import Iterator
-from functools import partial
 from pathlib import Path
 from time import perf_counter
 
-from benchmarks.measure import ROOT, Figure, best_of, launch, seconds
+from benchmarks.measure import ROOT, Figure, launch
 
 # The global ocean and the North Sea need other people's data, which the project may not ship.
 CASES = Path(os.environ.get("BGC_CASES", ROOT.parent / "shared" / "cases"))
@@ -52,12 +51,15 @@ def global_ocean() -> Iterator[Figure]:
     if not _has("global_ocean.yaml"):
         return
     case = CASES / "global_ocean.yaml"
-    cost = best_of({str(n): partial(seconds, partial(run, case, ranks=n)) for n in (1, 2)}, rounds=4)
+    turns = [[run(case, ranks=ranks) for ranks in (1, 2)] for _ in range(5)]
+    one, two = (fastest(list(runs)) for runs in zip(*turns, strict=True))
     on_numpy = run(case, "backend=numpy")["wall"]
-    yield Figure("One rank", cost["1"], "s")
+    yield Figure("One rank", one["wall"], "s")
     yield Figure("The NumPy back end", on_numpy, "s")
-    yield Figure("  over Fortran", on_numpy / cost["1"], "×", at_least=15)
-    yield Figure("One rank, over two", cost["1"] / cost["2"], "×", at_least=1.7)
+    yield Figure("  over Fortran", on_numpy / one["wall"], "×", at_least=15)
+    yield Figure("One rank, over two", one["wall"] / two["wall"], "×", at_least=1.7)
+    after_set_up = (one["stepping"] + one["output"]) / (two["stepping"] + two["output"])
+    yield Figure("  stepping and output alone", after_set_up, "×", at_least=1.7)
 
 
 def _has(case: str) -> bool:
