@@ -11,6 +11,7 @@ from benchmarks.measure import ROOT, Figure, launch
 
 # The global ocean and the North Sea need other people's data, which the project may not ship.
 CASES = Path(os.environ.get("BGC_CASES", ROOT.parent / "shared" / "cases"))
+GLOBAL = "global_ocean.yaml"
 
 
 def run(case: Path | str, *settings: str, ranks: int = 1) -> dict[str, float]:
@@ -47,19 +48,26 @@ def small_runs() -> Iterator[Figure]:
 
 
 def global_ocean() -> Iterator[Figure]:
-    """A year of the global ocean, as a whole command"""
-    if not _has("global_ocean.yaml"):
+    """A year of the global ocean on both back ends, as a whole command"""
+    if not _has(GLOBAL):
         return
-    case = CASES / "global_ocean.yaml"
-    turns = [[run(case, ranks=ranks) for ranks in (1, 2)] for _ in range(5)]
+    before, on_numpy, after = (
+        run(CASES / GLOBAL, f"backend={backend}")["wall"] for backend in ("fortran", "numpy", "fortran")
+    )
+    yield Figure("Fortran", min(before, after), "s")
+    yield Figure("NumPy", on_numpy, "s")
+    yield Figure("  over Fortran", on_numpy / min(before, after), "×", at_least=15)
+
+
+def ranks() -> Iterator[Figure]:
+    """A year of the global ocean on one rank, over two"""
+    if not _has(GLOBAL):
+        return
+    turns = [[run(CASES / GLOBAL, ranks=count) for count in (1, 2)] for _ in range(5)]
     one, two = (fastest(list(runs)) for runs in zip(*turns, strict=True))
-    on_numpy = run(case, "backend=numpy")["wall"]
-    yield Figure("One rank", one["wall"], "s")
-    yield Figure("The NumPy back end", on_numpy, "s")
-    yield Figure("  over Fortran", on_numpy / one["wall"], "×", at_least=15)
-    yield Figure("One rank, over two", one["wall"] / two["wall"], "×", at_least=1.7)
     after_set_up = (one["stepping"] + one["output"]) / (two["stepping"] + two["output"])
-    yield Figure("  stepping and output alone", after_set_up, "×", at_least=1.7)
+    yield Figure("Stepping and output", after_set_up, "×", at_least=1.7)
+    yield Figure("The whole command", one["wall"] / two["wall"], "×", at_least=1.7)
 
 
 def _has(case: str) -> bool:
