@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import wraps
 from numbers import Real
@@ -251,9 +251,31 @@ def written(operand: object) -> Written:
     """An expression, a comparison or a number as its author wrote it."""
     if isinstance(operand, Condition):
         return Term(operand.relation, (written(operand.left), written(operand.right)))
-    if isinstance(operand, Expression):
-        return str(operand._formula) if operand._written is None else operand._written
-    return float(operand) if isinstance(operand, Real) else str(operand)
+    if not isinstance(operand, Expression):
+        return float(operand) if isinstance(operand, Real) else str(operand)
+    if operand._written is not None:
+        return operand._written
+    name = _Name(operand._formula)
+    name.unit = operand._unit
+    return name
+
+
+class _Name(str):
+    """A declaration's name, and the unit from which the factors in a formula were derived."""
+
+    unit: Unit
+
+
+def check_namesakes(text: Written, symbols: Mapping[str, Expression]) -> None:
+    """Refuse another model's symbol that has the name of one of these, but other units."""
+    if isinstance(text, Term):
+        for part in text.operands:
+            check_namesakes(part, symbols)
+    elif isinstance(text, _Name) and text in symbols and text.unit != symbols[text]._unit:
+        raise ModelError(
+            f"{text!r} belongs to another model, in which it has other units; build the expression again "
+            "from this model's own"
+        )
 
 
 def split(operand: Operand) -> tuple[sympy.Expr, Unit]:

@@ -23,7 +23,14 @@ from bgc_component.language.declarations import (
     Process,
     Tracer,
 )
-from bgc_component.language.expression import Expression, Operand, declared_unit, on_scale, written
+from bgc_component.language.expression import (
+    Expression,
+    Operand,
+    check_namesakes,
+    declared_unit,
+    on_scale,
+    written,
+)
 from bgc_component.language.functions import select
 from bgc_component.language.notation import Term, substitute
 from bgc_component.language.standard_inputs import STANDARD_INPUTS, in_units
@@ -158,7 +165,7 @@ class Model:
         sinking: Operand = 0,
     ) -> Expression:
         """Declare a concentration, how much of each element a unit of it contains, and its sinking speed."""
-        with self._declaring("Tracer", name, description):
+        with self._declaring("Tracer", name, description, uses=[contains, sinking]):
             symbol = self._new_symbol(name, units)
             self._check_output_name(name)
             if unit_text.powers(declared_unit(units)).get("m") == -2:
@@ -171,7 +178,7 @@ class Model:
     def set_sinking(self, tracer: Expression, speed: Operand) -> None:
         """Set a tracer's downward speed, which may depend on the tracer itself."""
         name = name_of(tracer)
-        with self._declaring("Tracer", name):
+        with self._declaring("Tracer", name, uses=[speed]):
             if name not in self.tracers:
                 raise ModelError(f"only a tracer can sink. {suggest(name, self.tracers)}")
             self.tracers[name] = dataclasses.replace(
@@ -189,7 +196,7 @@ class Model:
         collects: Sequence[Expression] = (),
     ) -> Expression:
         """Declare an amount per area on the sea floor, into which the tracers in `collects` settle."""
-        with self._declaring("Pool", name, description):
+        with self._declaring("Pool", name, description, uses=[contains]):
             symbol = self._new_symbol(name, units)
             self._check_output_name(name)
             if unit_text.powers(declared_unit(units)).get("m") == -3:
@@ -236,7 +243,7 @@ class Model:
 
     def replace_rate(self, name: str, rate: Operand) -> None:
         """Give a process another rate. Within it, `model[name]` is the rate that it had."""
-        with self._declaring("Process", name, name):
+        with self._declaring("Process", name, name, uses=[rate]):
             if name not in self.processes:
                 raise ModelError(f"there is no such process. {suggest(name, self.processes)}")
             old = self.processes[name]
@@ -249,7 +256,7 @@ class Model:
 
     def attenuation(self, water: Operand, shading: Operand = 0, *, share: Operand = 1) -> None:
         """Declare how light decays, by the water and by what is in it; once for each band's `share`."""
-        with self._declaring("The attenuation of", self.name):
+        with self._declaring("The attenuation of", self.name, uses=[water, shading, share]):
             band = Band(
                 self._constant(convert(share, "1", "its share"), "its share"),
                 self._before_light(convert(water, "m-1", "that of the water")),
@@ -261,7 +268,7 @@ class Model:
 
     def add_shading(self, shading: Operand) -> None:
         """Add to the attenuation of every band declared so far, as for a new tracer in an extended model."""
-        with self._declaring("The attenuation of", self.name):
+        with self._declaring("The attenuation of", self.name, uses=[shading]):
             if not self.bands:
                 raise ModelError("there is none to add to; declare it with model.attenuation(water, shading)")
             formula = self._before_light(convert(shading, "m-1", "the shading"))
@@ -276,7 +283,7 @@ class Model:
 
     def diagnostic(self, name: str, expression: Operand, units: str, description: str = "") -> Operand:
         """Declare a quantity that is computed only on request, and return it."""
-        with self._declaring("Diagnostic", name, description):
+        with self._declaring("Diagnostic", name, description, uses=[expression]):
             self._check_output_name(name)
             formula = convert(expression, units, "it")
             self._check_rate(formula, "water")
@@ -304,8 +311,11 @@ class Model:
         return {name: entry.units for name, entry in known.items() if name in used and entry.default is None}
 
     @contextmanager
-    def _declaring(self, kind: str, name: str, *texts: str) -> Iterator[None]:
+    def _declaring(self, kind: str, name: str, *texts: str, uses: Sequence[object] = ()) -> Iterator[None]:
         try:
+            for given in uses:
+                for operand in given.values() if isinstance(given, Mapping) else [given]:
+                    check_namesakes(written(operand), self._symbols)
             for text in texts:
                 if not isinstance(text, str):
                     raise ModelError(f"{text!r} stands where text belongs; give other arguments by keyword")
@@ -388,7 +398,7 @@ class Model:
         place: Place,
         external: bool,
     ) -> Expression:
-        with self._declaring("Process", name, description):
+        with self._declaring("Process", name, description, uses=[rate, stoichiometry]):
             self._check_output_name(name)
             if isinstance(external, str):
                 raise ModelError(f"external must be True or False, not the text {external!r}")

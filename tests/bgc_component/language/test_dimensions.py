@@ -115,3 +115,33 @@ def test_a_wrong_rate_is_refused_by_the_name_of_its_process(m, factor, message):
 def test_a_habit_from_elsewhere_is_answered_with_what_to_write(m, habit, message):
     with pytest.raises(bgc.ModelError, match=message):
         habit(m)
+
+
+@pytest.mark.parametrize(
+    "declare",
+    [
+        lambda model, share: model.process("p", share * model["r"] * model["A"], {"A": -1}),
+        lambda model, share: model.process("p", model["r"] * model["A"], {"A": -share}),
+        lambda model, share: model.replace_rate("decay", bgc.exp(-share) * model["decay"]),
+        lambda model, share: model.tracer("B", "mmol m-3", contains={"carbon": share}),
+        lambda model, share: model.pool("B", "mmol m-2", contains={"carbon": share}),
+        lambda model, share: model.tracer("B", "mmol m-3", sinking=share * model["r"] / model["k"]),
+        lambda model, share: model.set_sinking(model["A"], share * model["r"] / model["k"]),
+        lambda model, share: model.attenuation(model["k"], share=share),
+        lambda model, share: model.add_shading(share * model["k"]),
+        lambda model, share: model.diagnostic("d", bgc.where(share > 0.2, 1, 0), "1"),
+    ],
+)
+def test_a_symbol_left_over_from_an_earlier_model_is_refused_if_its_units_have_changed(declare):
+    """As in a notebook: the earlier one would bring its factor of 0.01 along."""
+
+    def define(units):
+        model = bgc.Model("draft")
+        model.parameter("share", 0.5, units)
+        model.attenuation(model.parameter("k", 0.1, "m-1"))
+        model.process("decay", model.parameter("r", 1, "d-1") * model.tracer("A", "mmol m-3"), {"A": -1})
+        return model
+
+    with pytest.raises(bgc.ModelError, match="'share' belongs to another model, in which it has other units"):
+        declare(define("1"), define("percent")["share"])
+    declare(define("1"), define("1")["share"])
