@@ -18,10 +18,10 @@ module bgc_chunks
     logical :: solid = .false.  !< and they lie in one run
     logical :: empty = .false.  !< no lane is wet
     integer(int64) :: run(width) = 0  !< each lane's, or 0 if it is not wet; as wide as a real, to vectorise
-    !> The wet lanes as pieces of runs, which may overlap, and as the lanes of runs that are too short for a piece.
+    !> The wet lanes as pieces of runs, which may overlap, and as strays: lanes of runs too short for a piece.
     !> They are not set where the row is shorter than a chunk.
-    integer :: pieces = 0, singles = 0
-    integer(int8) :: piece_start(2*width/piece) = 0, single(width) = 0
+    integer :: pieces = 0, strays = 0
+    integer(int8) :: piece_start(2*width/piece) = 0, stray(width) = 0
   end type chunk_t
 
 contains
@@ -62,7 +62,7 @@ contains
     if (chunk%solid) then
       chunk%pieces = width/piece
       chunk%piece_start(:width/piece) = [(int(lane, int8), lane=1, width, piece)]
-      chunk%singles = 0
+      chunk%strays = 0
     else
       call find_pieces(chunk)
     end if
@@ -79,7 +79,7 @@ contains
       edges = ior(edges, shiftl(merge(0_int64, 1_int64, chunk%run(lane) == chunk%run(lane + 1)), lane - 1))
     end do
     chunk%pieces = 0
-    chunk%singles = 0
+    chunk%strays = 0
     last = 0
     do while (edges /= 0)
       first = last + 1
@@ -93,8 +93,8 @@ contains
         end do
       else
         do lane = first, last
-          chunk%singles = chunk%singles + 1
-          chunk%single(chunk%singles) = int(lane, int8)
+          chunk%strays = chunk%strays + 1
+          chunk%stray(chunk%strays) = int(lane, int8)
         end do
       end if
     end do

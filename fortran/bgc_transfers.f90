@@ -199,8 +199,8 @@ contains
         if (view%plain) call copy(piece, doubles, values(lane, j))
         if (.not. view%plain) values(lane:lane + piece - 1, j) = real(singles(:piece), dp)
       end do
-      do n = 1, chunk%singles
-        lane = chunk%single(n)
+      do n = 1, chunk%strays
+        lane = chunk%stray(n)
         values(lane, j) = value_at(lane_address(view, j, chunk, lane), view%bytes)
       end do
     end do
@@ -222,8 +222,8 @@ contains
         if (view%plain) call copy(piece, values(lane, j), doubles)
         if (.not. view%plain) singles(:piece) = real(values(lane:lane + piece - 1, j), sp)
       end do
-      do n = 1, chunk%singles
-        lane = chunk%single(n)
+      do n = 1, chunk%strays
+        lane = chunk%stray(n)
         call set_value(lane_address(view, j, chunk, lane), view%bytes, values(lane, j))
       end do
     end do
