@@ -4,16 +4,16 @@ A case describes an input with an `InputSpec`, and a host describes its grid wit
 the two into a `Source`, which gives the field at any time on the run's `Clock`.
 """
 
-from coupling.inputs.clock import Clock
 from coupling.inputs.conversions import conversion
-from coupling.inputs.dataset import Dataset
+from coupling.inputs.netcdf.dataset import Dataset
+from coupling.inputs.netcdf.variable import Variable
 from coupling.inputs.observations import Observations, read_observations
 from coupling.inputs.opening import Inputs
 from coupling.inputs.quantities import Metres, Seconds, in_units, quantity
 from coupling.inputs.sources import Source
+from coupling.inputs.space.target import Target, Window
 from coupling.inputs.specs import InputSpec, ObservationSpec
-from coupling.inputs.target import Target, Window
-from coupling.inputs.variable import Variable
+from coupling.inputs.time.clock import Clock
 
 __all__ = [
     "Clock",

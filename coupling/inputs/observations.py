@@ -6,16 +6,17 @@ from pathlib import Path
 import numpy as np
 
 from bgc_component.errors import InputError
-from coupling.inputs import calendars
 from coupling.inputs.arrays import Floats
-from coupling.inputs.clock import Clock
 from coupling.inputs.conversions import file_conversion
-from coupling.inputs.dataset import Dataset, find_files
-from coupling.inputs.masks import Water
-from coupling.inputs.netcdf import is_netcdf
-from coupling.inputs.point import nearest_wet, refuse_nominal_depths
-from coupling.inputs.samples import Samples, read_samples
+from coupling.inputs.netcdf.dataset import Dataset, find_files
+from coupling.inputs.netcdf.file import is_netcdf
+from coupling.inputs.netcdf.masks import Water
+from coupling.inputs.samples import Samples
+from coupling.inputs.space.point import nearest_wet, refuse_nominal_depths
 from coupling.inputs.specs import ObservationSpec
+from coupling.inputs.tables.samples import read_samples
+from coupling.inputs.time import calendars
+from coupling.inputs.time.clock import Clock
 
 
 @dataclass(frozen=True)

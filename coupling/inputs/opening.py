@@ -9,18 +9,18 @@ import numpy as np
 from bgc_component.errors import InputError
 from bgc_component.language.declarations import Pool, Tracer
 from coupling.inputs.arrays import Floats
-from coupling.inputs.clock import Clock
 from coupling.inputs.conversions import check_element, conversion
-from coupling.inputs.dataset import Dataset, find_files
-from coupling.inputs.netcdf import is_netcdf
+from coupling.inputs.netcdf.dataset import Dataset, find_files
+from coupling.inputs.netcdf.file import is_netcdf
+from coupling.inputs.netcdf.variable import Variable
 from coupling.inputs.quantities import split_quantity
 from coupling.inputs.readings import Reading, in_units, of_table, of_variable, within_limits
 from coupling.inputs.sources import Recorded, Sine, Source, Steady
+from coupling.inputs.space.target import Location, Target
 from coupling.inputs.specs import InputSpec
 from coupling.inputs.standard_names import KNOWN, limits
-from coupling.inputs.target import Location, Target
-from coupling.inputs.timeline import Timeline
-from coupling.inputs.variable import Variable
+from coupling.inputs.time.clock import Clock
+from coupling.inputs.time.timeline import Timeline
 
 _AS_IT_IS = InputSpec.model_construct()
 

@@ -7,19 +7,19 @@ from pathlib import Path
 import numpy as np
 
 from bgc_component.errors import InputError
-from coupling.inputs import accumulation, calendars
 from coupling.inputs.arrays import Flags, Floats
 from coupling.inputs.conversions import conversion, file_conversion
-from coupling.inputs.dataset import Dataset
-from coupling.inputs.profiles import Profiles
-from coupling.inputs.records import Stamps
-from coupling.inputs.regridding import onto
-from coupling.inputs.samples import read_samples
+from coupling.inputs.netcdf.dataset import Dataset
+from coupling.inputs.netcdf.variable import Variable
 from coupling.inputs.sources import Load
+from coupling.inputs.space.profiles import Profiles
+from coupling.inputs.space.regridding import onto
+from coupling.inputs.space.target import Location, Target
 from coupling.inputs.specs import InputSpec, Interpolation
 from coupling.inputs.standard_names import limits
-from coupling.inputs.target import Location, Target
-from coupling.inputs.variable import Variable
+from coupling.inputs.tables.samples import read_samples
+from coupling.inputs.time import accumulation, calendars
+from coupling.inputs.time.stamps import Stamps
 
 _SAMPLE = 48  # records that show how radiation was accumulated
 

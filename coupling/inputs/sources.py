@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from coupling.inputs.arrays import Flags, Floats, runs, span
-from coupling.inputs.timeline import Timeline
+from coupling.inputs.time.timeline import Timeline
 
 Load = Callable[[slice], Floats]  # a slice of records, stacked
 _SMALL_FIELD = 4096  # cells; below this a read costs more than the records that it skips

@@ -5,9 +5,9 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StrictBool, StrictInt, model_validator
 
 from bgc_component.errors import InputError
-from coupling.inputs.calendars import calendar_named
-from coupling.inputs.dates import DateOrder
 from coupling.inputs.quantities import Metres, Seconds, in_units, quantity, split_quantity
+from coupling.inputs.time.calendars import calendar_named
+from coupling.inputs.time.dates import DateOrder
 
 
 def _listed(value: object) -> object:
@@ -58,6 +58,7 @@ Amount = Annotated[float | str, BeforeValidator(_amount)]
 Duration = Annotated[float, BeforeValidator(_duration)]
 Units = Annotated[str, BeforeValidator(_units)]
 Interpolation = Literal["linear", "backward", "forward"]
+Stamp = Literal["start", "middle", "end", "instant"]  # where in a mean's interval its time lies
 
 
 class FileSpec(BaseModel):
@@ -76,6 +77,7 @@ class FileSpec(BaseModel):
     depth: Column | None = None
     time: Column | None = None
     time_units: str | None = None
+    stamp: Stamp | None = None
     calendar: Annotated[str, BeforeValidator(lambda name: calendar_named(str(name)))] | None = None
     date_order: DateOrder | None = None
     decimal: Literal[".", ","] | None = None
@@ -99,6 +101,7 @@ class InputSpec(FileSpec):
     fill: float | None = None
     beyond: Annotated[Literal["hold"] | float, BeforeValidator(_extension)] | None = None
     reach: Annotated[Metres, Field(ge=0)] = 500e3
+    under_ice: StrictBool | None = None  # whether shortwave has passed the ice already
 
     @model_validator(mode="before")
     @classmethod

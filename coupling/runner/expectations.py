@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
 from bgc_component.errors import InputError
-from coupling.inputs.roles import Roles
-from coupling.inputs.table import read_table
+from coupling.inputs.tables.roles import Roles
+from coupling.inputs.tables.table import read_table
 from coupling.runner.digest import digest
 from coupling.runner.document import Document
 from coupling.runner.results import Array, Results

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from bgc_component.errors import InputError, suggest
 from coupling.inputs import Clock
-from coupling.inputs.netcdf import Handles
+from coupling.inputs.netcdf.file import Handles
 
 Array = NDArray[np.float64]
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 from bgc_component.errors import InputError
 from coupling.inputs import Clock, Dataset
-from coupling.inputs.calendars import DAY, MONTHS_IN
 from coupling.inputs.quantities import split_quantity
+from coupling.inputs.time.calendars import DAY, MONTHS_IN
 from coupling.runner.case import Case
 from coupling.runner.validation import noting
 

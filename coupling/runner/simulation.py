@@ -17,8 +17,8 @@ from coupling.coupler import Coupler
 from coupling.hosts import ColumnHost, OceanHost, StepLimit, open_host
 from coupling.inputs import Inputs, InputSpec
 from coupling.inputs.conversions import check_element
-from coupling.inputs.dataset import find_files
-from coupling.inputs.target import Location
+from coupling.inputs.netcdf.dataset import find_files
+from coupling.inputs.space.target import Location
 from coupling.runner.case import Case
 from coupling.runner.document import Document
 from coupling.runner.forcing import Forcing, open_forcing

@@ -13,7 +13,7 @@ from coupling.hosts.stored.layout import Layout, Points, horizontal_velocities
 from coupling.hosts.transport.mesh import Array, Mesh
 from coupling.hosts.transport.tiles import Tile
 from coupling.inputs import Dataset, Variable, conversion
-from coupling.inputs.levels import follows_terrain, in_metres
+from coupling.inputs.netcdf.levels import follows_terrain, in_metres
 from coupling.inputs.standard_names import KNOWN
 
 _AS_COLUMN = "The host `column` can run at one of its points, and any host can take inputs from it."

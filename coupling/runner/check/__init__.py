@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from bgc_component.errors import InputError
-from coupling.inputs.calendars import DAY
+from coupling.inputs.time.calendars import DAY
 from coupling.runner import restart
 from coupling.runner.case import load_case
 from coupling.runner.check.findings import Findings

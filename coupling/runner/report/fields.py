@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from coupling.inputs import InputSpec
-from coupling.inputs.calendars import DAY
+from coupling.inputs.time.calendars import DAY
 from coupling.runner.digest import Digest, map_cells
 from coupling.runner.report import plots
 from coupling.runner.report.geography import Plane, depth_faces, plane

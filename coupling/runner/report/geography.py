@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bgc_component.errors import InputError
-from coupling.inputs.horizontal import FileGrid
+from coupling.inputs.space.horizontal import FileGrid
 from coupling.runner.digest import map_cells
 from coupling.runner.results import Array, Results
 

@@ -4,9 +4,10 @@ import re
 from itertools import count
 from math import ceil, isfinite
 
-from coupling.inputs import Clock, calendars
-from coupling.inputs.calendars import DAY
-from coupling.inputs.dates import Date
+from coupling.inputs import Clock
+from coupling.inputs.time import calendars
+from coupling.inputs.time.calendars import DAY
+from coupling.inputs.time.dates import Date
 
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")

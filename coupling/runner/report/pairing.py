@@ -6,7 +6,8 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from coupling.inputs import Clock, Observations, calendars
+from coupling.inputs import Clock, Observations
+from coupling.inputs.time import calendars
 from coupling.runner.results import Array, Field, Results
 
 Match = Literal["date", "season"]

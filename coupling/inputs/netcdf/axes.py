@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from bgc_component.errors import InputError, suggest
-from coupling.inputs.netcdf import File, Stored
+from coupling.inputs.netcdf.file import File, Stored
 from coupling.inputs.specs import FileSpec
 
 _NAMES = {

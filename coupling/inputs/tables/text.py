@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from bgc_component.errors import InputError
-from coupling.inputs.cells import ERROR
-from coupling.inputs.dates import DATE, TIME_OF_DAY
+from coupling.inputs.tables.cells import ERROR
+from coupling.inputs.time.dates import DATE, TIME_OF_DAY
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -10,7 +10,7 @@ import numpy as np
 from bgc_component.errors import InputError, suggest
 from coupling.inputs.arrays import Floats
 from coupling.inputs.conversions import conversion
-from coupling.inputs.dates import Date
+from coupling.inputs.time.dates import Date
 
 DAY = 86400.0
 MONTHS_IN = {"month": 1, "months": 1, "mon": 1, "year": 12, "years": 12, "yr": 12, "y": 12, "a": 12}

@@ -1,32 +1,12 @@
 """The times of a variable's records, over all the files that hold it."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from bgc_component.errors import InputError
-from coupling.inputs import calendars
-from coupling.inputs.arrays import Floats
-from coupling.inputs.netcdf import Stored
+from coupling.inputs.netcdf.file import Stored
 from coupling.inputs.specs import FileSpec
-
-
-@dataclass(frozen=True)
-class Stamps:
-    """When records hold, as rising instants of `calendar`."""
-
-    times: Floats
-    calendar: str
-    bounds: Floats | None = None  # (records, 2)
-    means: bool = False  # each record stands for an interval
-    cycle: bool | float = False  # whether they repeat in whole years, or after how many seconds
-
-
-def mid_months(months: Floats) -> Stamps:
-    """The stamps of a climatology whose records are the months 1 to 12."""
-    if not (np.isin(months, np.arange(1, 13)).all() and (np.diff(months) > 0).all()):
-        raise InputError("The months must rise from 1 to 12. For other times set `time_units`.")
-    return Stamps(calendars.decode(months - 0.5, "months since 2001-01-01", "noleap"), "noleap", cycle=True)
+from coupling.inputs.time import calendars
+from coupling.inputs.time.stamps import Stamps, mid_months
 
 
 def calendar_of(time: Stored, spec: FileSpec) -> str:

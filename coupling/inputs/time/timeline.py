@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from bgc_component.errors import BgcWarning, InputError
-from coupling.inputs import calendars
 from coupling.inputs.arrays import Floats
-from coupling.inputs.calendars import DAY
-from coupling.inputs.clock import Clock
-from coupling.inputs.records import Stamps
 from coupling.inputs.specs import Interpolation
+from coupling.inputs.time import calendars
+from coupling.inputs.time.calendars import DAY
+from coupling.inputs.time.clock import Clock
+from coupling.inputs.time.stamps import Stamps
 
 _SLACK = 1.0  # s, for times that were rounded
 

@@ -5,9 +5,9 @@ from typing import Any
 
 import cftime
 
-from coupling.inputs import calendars
-from coupling.inputs.dates import parse_date
 from coupling.inputs.quantities import quantity, split_quantity
+from coupling.inputs.time import calendars
+from coupling.inputs.time.dates import parse_date
 
 
 class Clock:

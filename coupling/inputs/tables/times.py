@@ -8,13 +8,14 @@ from contextlib import contextmanager
 import numpy as np
 
 from bgc_component.errors import BgcWarning, InputError
-from coupling.inputs import calendars, cells
 from coupling.inputs.arrays import Floats
-from coupling.inputs.dates import TIME_OF_DAY, Date, date_order, parse_date
-from coupling.inputs.records import Stamps, mid_months
-from coupling.inputs.roles import Roles
 from coupling.inputs.specs import FileSpec
-from coupling.inputs.table import Column
+from coupling.inputs.tables import cells
+from coupling.inputs.tables.roles import Roles
+from coupling.inputs.tables.table import Column
+from coupling.inputs.time import calendars
+from coupling.inputs.time.dates import TIME_OF_DAY, Date, date_order, parse_date
+from coupling.inputs.time.stamps import Stamps, mid_months
 
 _TIME = r"t|time.*|days?|hours?|seconds?|decy|doy|(sample_|obs_|iso_?)?date.*|yyyymmdd"
 _YEAR, _MONTH, _HOUR = r"year|yr|yyyy", r"month|mon|mo|mm", r"hour|hr|hh"

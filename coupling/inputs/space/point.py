@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from bgc_component.errors import InputError
-from coupling.inputs import levels
 from coupling.inputs.arrays import Floats, Indices
 from coupling.inputs.conversions import conversion
-from coupling.inputs.dataset import Dataset
-from coupling.inputs.horizontal import FileGrid, position
-from coupling.inputs.masks import Water
-from coupling.inputs.variable import Variable
+from coupling.inputs.netcdf import levels
+from coupling.inputs.netcdf.dataset import Dataset
+from coupling.inputs.netcdf.masks import Water
+from coupling.inputs.netcdf.variable import Variable
+from coupling.inputs.space.horizontal import FileGrid, position
 
 _REACH = 100e3  # m that a column may be moved to find water, beyond the grid's own spacing
 _THICKNESS = ("e3t", "e3t_0", "thkcello", "dzt")

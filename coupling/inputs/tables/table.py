@@ -8,8 +8,8 @@ from pathlib import Path
 
 from bgc_component.errors import InputError, suggest
 from bgc_component.units import parse
-from coupling.inputs.cells import is_blank, is_date, is_spoilt, is_value
-from coupling.inputs.text import Row, read_rows
+from coupling.inputs.tables.cells import is_blank, is_date, is_spoilt, is_value
+from coupling.inputs.tables.text import Row, read_rows
 
 _BRACKETED = re.compile(r"(.*?)\s*(?:\((.*)\)|\[(.*)\])")
 

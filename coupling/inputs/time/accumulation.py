@@ -8,9 +8,9 @@ import numpy as np
 from bgc_component.errors import InputError
 from bgc_component.units import factor, parse
 from coupling.inputs.arrays import Floats
-from coupling.inputs.records import Stamps
 from coupling.inputs.sources import Load
 from coupling.inputs.standard_names import BRIGHTEST
+from coupling.inputs.time.stamps import Stamps
 
 _HOUR = 3600.0
 _PACKING_NOISE = 1e3  # J m-2, the step of daily totals in 16 bits

@@ -7,8 +7,8 @@ import numpy as np
 
 from bgc_component.errors import InputError
 from coupling.inputs.arrays import Floats
-from coupling.inputs.dates import DATE, TIME_OF_DAY
-from coupling.inputs.netcdf import HUGE
+from coupling.inputs.netcdf.file import HUGE
+from coupling.inputs.time.dates import DATE, TIME_OF_DAY
 
 # A spreadsheet's error, in any language: #N/A, #NV, #VALUE!, #DIV/0!, #¿NOMBRE?, #ЗНАЧ!
 ERROR = r"#(?:(?i:n/a)|NV|[A-ZА-Я]/[A-ZА-Я]|[¡¿]?[A-ZÀ-ÞА-Я][A-ZÀ-ÞА-Я/_0]+[!?])"

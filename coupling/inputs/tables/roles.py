@@ -3,9 +3,9 @@
 import re
 
 from bgc_component.errors import InputError
-from coupling.inputs import cells
 from coupling.inputs.arrays import Floats
-from coupling.inputs.table import Column, Table
+from coupling.inputs.tables import cells
+from coupling.inputs.tables.table import Column, Table
 
 
 class Roles:

@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import Any, Self
 
 from bgc_component.errors import InputError, suggest
-from coupling.inputs import calendars
-from coupling.inputs.netcdf import File, Handles
-from coupling.inputs.records import calendar_of
+from coupling.inputs.netcdf.file import File, Handles
+from coupling.inputs.netcdf.records import calendar_of
+from coupling.inputs.netcdf.variable import Variable
 from coupling.inputs.specs import FileSpec
-from coupling.inputs.variable import Variable
+from coupling.inputs.time import calendars
 
 Files = str | Path | Sequence[str | Path]
 

@@ -8,7 +8,7 @@ import numpy as np
 from bgc_component.errors import InputError
 from coupling.inputs.arrays import Floats
 from coupling.inputs.conversions import conversion
-from coupling.inputs.netcdf import Stored
+from coupling.inputs.netcdf.file import Stored
 
 _ROMS_STRETCHING = {"s_rho": ("Cs_r", "Cs_rho"), "s_w": ("Cs_w",)}
 

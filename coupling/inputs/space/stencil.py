@@ -7,7 +7,7 @@ import numpy as np
 
 from bgc_component.errors import InputError
 from coupling.inputs.arrays import Flags, Floats, Indices
-from coupling.inputs.horizontal import FileGrid, position
+from coupling.inputs.space.horizontal import FileGrid, position
 
 _RING = 2  # cells around a column in which a level below the file's sea floor is looked for
 _OFFSETS = np.array(

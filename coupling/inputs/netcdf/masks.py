@@ -6,7 +6,7 @@ import numpy as np
 
 from bgc_component.errors import InputError, suggest
 from coupling.inputs.arrays import Flags, Floats, Selection
-from coupling.inputs.variable import Variable
+from coupling.inputs.netcdf.variable import Variable
 
 _WATER_MASKS = ("mask_rho", "mask_u", "mask_v", "tmask")  # ROMS and NEMO; CROCO calls its own a land mask
 _NEVER_ZERO = re.compile(r"temperature|salinity")

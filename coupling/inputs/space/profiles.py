@@ -5,10 +5,11 @@ from itertools import pairwise
 import numpy as np
 
 from bgc_component.errors import InputError
-from coupling.inputs import calendars, vertical
 from coupling.inputs.arrays import Flags, Floats
-from coupling.inputs.records import Stamps
 from coupling.inputs.samples import Samples
+from coupling.inputs.space import vertical
+from coupling.inputs.time import calendars
+from coupling.inputs.time.stamps import Stamps
 
 
 class Profiles:

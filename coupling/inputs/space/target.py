@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 
 from bgc_component.errors import InputError
 from coupling.inputs.arrays import Flags, Floats, Indices
-from coupling.inputs.dataset import Dataset
-from coupling.inputs.point import column_of
+from coupling.inputs.netcdf.dataset import Dataset
+from coupling.inputs.space.point import column_of
 
 Location = Literal["centre", "top", "face", "surface"]
 

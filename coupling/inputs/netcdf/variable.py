@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 
 from bgc_component.errors import InputError, suggest
-from coupling.inputs import levels
 from coupling.inputs.arrays import Floats, Indices, Selection, runs, span
-from coupling.inputs.axes import find_axes
-from coupling.inputs.netcdf import File, Stored
-from coupling.inputs.records import Stamps, merge, read_stamps
+from coupling.inputs.netcdf import levels
+from coupling.inputs.netcdf.axes import find_axes
+from coupling.inputs.netcdf.file import File, Stored
+from coupling.inputs.netcdf.records import merge, read_stamps
 from coupling.inputs.specs import FileSpec
+from coupling.inputs.time.stamps import Stamps
 
 _ONE_READ = 64  # indices closer than this are read together: a second read decompresses a chunk again
 

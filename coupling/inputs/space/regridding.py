@@ -3,18 +3,18 @@
 import numpy as np
 
 from bgc_component.errors import InputError
-from coupling.inputs import vertical
 from coupling.inputs.arrays import Floats
-from coupling.inputs.dataset import Dataset
-from coupling.inputs.horizontal import FileGrid
-from coupling.inputs.levels import follows_terrain
-from coupling.inputs.masks import Water
-from coupling.inputs.point import refuse_nominal_depths, tracer_of
+from coupling.inputs.netcdf.dataset import Dataset
+from coupling.inputs.netcdf.levels import follows_terrain
+from coupling.inputs.netcdf.masks import Water
+from coupling.inputs.netcdf.variable import Variable
 from coupling.inputs.sources import Load
+from coupling.inputs.space import vertical
+from coupling.inputs.space.horizontal import FileGrid
+from coupling.inputs.space.point import refuse_nominal_depths, tracer_of
+from coupling.inputs.space.stencil import Stencil
+from coupling.inputs.space.target import Location, Target, Window
 from coupling.inputs.specs import InputSpec
-from coupling.inputs.stencil import Stencil
-from coupling.inputs.target import Location, Target, Window
-from coupling.inputs.variable import Variable
 
 
 def onto(

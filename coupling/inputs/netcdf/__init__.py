@@ -1,0 +1,1 @@
+"""NetCDF files: their variables, coordinates, masks and records."""

@@ -1,0 +1,1 @@
+"""A host's cells, and interpolation onto them."""

@@ -1,0 +1,1 @@
+"""Text tables: their cells, columns and times."""

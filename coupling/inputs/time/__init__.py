@@ -1,0 +1,1 @@
+"""Calendars and dates, and which records make up a time of the run."""
