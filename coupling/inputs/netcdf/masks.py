@@ -17,17 +17,17 @@ class Water:
 
     def __init__(self, variable: Variable) -> None:
         self.variable = variable
-        self._mask, self._marks_land = _find_mask(variable)
+        self.mask, self._marks_land = _find_mask(variable)
 
     def read(
         self, records: slice, rows: Selection = None, columns: Selection = None, level: int | None = None
     ) -> Floats:
         """As `Variable.read`."""
         values = self.variable.read(records, rows, columns, level)
-        if self._mask is None:
+        if self.mask is None:
             return values
-        layered = self._mask.shape[1] == self.variable.shape[1]
-        marks = self._mask.read(0, rows, columns, level if layered else 0)
+        layered = self.mask.shape[1] == self.variable.shape[1]
+        marks = self.mask.read(0, rows, columns, level if layered else 0)
         # Half, not zero: a mask may be packed, or a fraction.
         return np.where(~(marks >= 0.5) if self._marks_land else marks >= 0.5, values, np.nan)
 
@@ -38,7 +38,7 @@ class Water:
     def refuse_unmarked_land(self, name: str) -> None:
         """Stop if land seems to hold numbers, which would leak into the sea. `name` is what it stands for."""
         variable, spec = self.variable, self.variable.spec
-        if self._mask or spec.mask is False or spec.missing is not None or variable.shape[2:] == (1, 1):
+        if self.mask or spec.mask is False or spec.missing is not None or variable.shape[2:] == (1, 1):
             return
         top, bottom = (variable.read(0, level=level) for level in (0, -1))
         if np.isnan(top).any() or np.isnan(bottom).any():

@@ -34,6 +34,9 @@ class Profiles:
         self._times, starts = np.unique(places[:, 0], return_index=True)
         self._records = [slice(*ends) for ends in pairwise([*starts, len(places)])]
         self.count, self.tops = len(starts), self._values[starts]
+        self.how = "one value for all cells"
+        if samples.depths is not None:
+            self.how = f"interpolated from depths of {depths.min():g} to {depths.max():g} m"
         if beyond is None and samples.depths is not None and wet.any():
             top, bottom = vertical.extent(np.unique(depths))
             if wanted[wet].min() < top or wanted[wet].max() > bottom:

@@ -1,5 +1,7 @@
 """A NetCDF variable on a target's cells."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from bgc_component.errors import InputError
@@ -17,20 +19,52 @@ from coupling.inputs.space.target import Location, Target, Window
 from coupling.inputs.specs import InputSpec
 
 
+@dataclass(frozen=True)
+class Regridded:
+    """Loads records onto a target. `how` tells the user how, in the same words on every rank."""
+
+    load: Load
+    how: str
+
+    def __call__(self, records: slice) -> Floats:
+        return self.load(records)
+
+
 def onto(
     target: Target, at: Location, variable: Variable, spec: InputSpec, name: str, host: Dataset | None
-) -> Load:
+) -> Regridded:
     """What loads records of `variable` onto `target`, in the file's units. Land may hold anything.
 
     `host` is the host's dataset, if the variable is one of its own.
     """
     wet, window = target.wet_at(at), target.window
-    if not wet.any():
-        return lambda records: np.zeros((records.stop - records.start, *wet.shape))
     on_grid = window is not None and variable.shape[2:] == window.shape
     if host and window and on_grid and _has_levels(variable, host, target, at):
-        return _ByIndex(variable, spec, window, target, at)
-    return _Interpolated(variable, spec, target, at, name, host is not None)
+        how = ", ".join(["cell for cell", *_one_level(variable, at)])
+        return Regridded(_ByIndex(variable, spec, window, target, at), how)
+    how = _interpolation(Water(variable), at)
+    if not wet.any():
+        return Regridded(lambda records: np.zeros((records.stop - records.start, *wet.shape)), how)
+    return Regridded(_Interpolated(variable, spec, target, at, name, host is not None), how)
+
+
+def _one_level(variable: Variable, at: Location) -> list[str]:
+    if at == "surface":
+        return ["its top level"] * (variable.shape[1] > 1)
+    return ["the same at all depths"] * (variable.shape[1] == 1)
+
+
+def _interpolation(water: Water, at: Location) -> str:
+    variable, depth = water.variable, water.variable.coordinates.depth
+    _, levels, rows, columns = variable.shape
+    sources = [f"{columns} × {rows} points"] * (rows * columns > 1)
+    if depth and at != "surface" and levels > 1:
+        units = "terrain-following" if follows_terrain(depth) else depth.text("units") or "m"
+        sources.append(f"the depths {depth.name!r} ({units})")
+    clauses = [f"interpolated from {' and '.join(sources)}"] * bool(sources) + _one_level(variable, at)
+    if water.mask:
+        clauses.append(f"land from {water.mask.name!r}")
+    return ", ".join(clauses) or "one value for all cells"
 
 
 def _has_levels(variable: Variable, host: Dataset, target: Target, at: Location) -> bool:

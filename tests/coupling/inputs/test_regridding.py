@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from bgc_component.errors import BgcWarning, InputError
-from coupling.inputs import Dataset, Target
+from coupling.inputs import Dataset, InputSpec, Target
+from coupling.inputs.space.regridding import onto
 
 FACES = np.array([0.0, 10, 30, 70])
 CENTRES = np.array([5.0, 20, 50])
@@ -224,3 +225,17 @@ def test_a_list_of_stations_gives_the_nearest_within_reach(write, source):
     assert source(target=ocean([-63], [31]), at="surface").at(0) == 2
     with pytest.raises(InputError, match="`reach`"):
         source(target=ocean([-145], [50]))
+
+
+@pytest.mark.parametrize("wet", [True, False])
+def test_a_rank_with_water_and_one_without_say_alike_how_a_field_is_read(write, wet):
+    sea, variables = coast(3.5)
+    variable = Dataset(write(**variables, tmask=("depth lat lon", 1.0 * sea, {})))["x"]
+    target = Target(FACES, np.full((3, 1, 1), wet), 1.5, 1.5)
+    how = {
+        at: onto(target, at, variable, InputSpec(variable="x"), "x", None).how for at in ("centre", "surface")
+    }
+    assert how == {
+        "centre": "interpolated from 6 × 4 points and the depths 'depth' (m), land from 'tmask'",
+        "surface": "interpolated from 6 × 4 points, its top level, land from 'tmask'",
+    }
