@@ -14,7 +14,7 @@ from coupling.inputs.netcdf.dataset import Dataset, find_files
 from coupling.inputs.netcdf.file import is_netcdf
 from coupling.inputs.netcdf.variable import Variable
 from coupling.inputs.quantities import split_quantity
-from coupling.inputs.readings import Reading, in_units, of_table, of_variable, within_limits
+from coupling.inputs.readings import Reading, in_units, of_table, of_variable, placed, within_limits
 from coupling.inputs.sources import Recorded, Sine, Source, Steady
 from coupling.inputs.space.target import Location, Target
 from coupling.inputs.specs import InputSpec
@@ -90,7 +90,7 @@ class Inputs:
 
         reading = Reading(str(variable), variable.units, variable.shape[0], stacked, lambda: variable.stamps)
         with _about(reading.origin):
-            return self._in_time(reading, spec or _AS_IT_IS, self.period)
+            return self._in_time(placed(reading, spec or _AS_IT_IS), spec or _AS_IT_IS, self.period)
 
     def close(self) -> None:
         """Close the files that the inputs named."""
@@ -117,7 +117,7 @@ class Inputs:
         with _about(f"{name} from {reading.origin}"):
             if of and spec.scale == 1:
                 check_element(reading.units, of)
-            reading = in_units(reading, spec, units, photons=name != "shortwave")
+            reading = in_units(placed(reading, spec), spec, units, photons=name != "shortwave")
             return self._in_time(within_limits(reading, self.target.wet_at(at), name, units), spec, period)
 
     def _formula(self, name: str, spec: InputSpec, units: str, at: Location) -> Source:
@@ -163,4 +163,11 @@ class Inputs:
         interpolation = spec.interpolation or reading.interpolation
         timeline = Timeline(reading.stamps(), self.clock, interpolation, spec.cyclic)
         timeline.check(period, reading.origin)
+        for copy, original in timeline.padding:
+            again, first = (reading.load(slice(record, record + 1)) for record in (copy, original))
+            if not np.allclose(again, first, atol=0, equal_nan=True):
+                raise InputError(
+                    f"Record {copy} comes one cycle after record {original}, but has other values. Cut the "
+                    "file to whole cycles, or set `cyclic: false`."
+                )
         return Recorded(timeline, reading.load, period, reading.origin)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +20,7 @@ from coupling.inputs.specs import InputSpec, Interpolation
 from coupling.inputs.standard_names import limits
 from coupling.inputs.tables.samples import read_samples
 from coupling.inputs.time import accumulation, calendars
+from coupling.inputs.time.intervals import place
 from coupling.inputs.time.stamps import Stamps
 
 _SAMPLE = 48  # records that show how radiation was accumulated
@@ -73,6 +75,14 @@ def of_table(paths: Sequence[Path], spec: InputSpec, target: Target, at: Locatio
     )
 
 
+def placed(reading: Reading, spec: InputSpec) -> Reading:
+    """The same records with each mean in its interval."""
+    held = spec.interpolation in ("backward", "forward") or spec.accumulated == "running"
+    return replace(
+        reading, stamps=cache(lambda: place(reading.stamps(), spec.stamp, reading.origin, held=held))
+    )
+
+
 def in_units(reading: Reading, spec: InputSpec, units: str, photons: bool) -> Reading:
     """The same records in `units`."""
     given = reading.units
@@ -86,6 +96,8 @@ def in_units(reading: Reading, spec: InputSpec, units: str, photons: bool) -> Re
 def _per_second(reading: Reading, spec: InputSpec, given: str) -> Reading:
     load, stamps = reading.load, reading.stamps()
     if spec.accumulated == "running":
+        if stamps.intervals is not None:  # a running total is that at the end of its interval
+            stamps = replace(stamps, times=stamps.intervals[:, 1])
         load, seconds = accumulation.increments(load, stamps, spec.reset)
         stamps = replace(stamps, bounds=None)
     elif spec.accumulated is None:

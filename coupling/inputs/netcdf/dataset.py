@@ -118,10 +118,11 @@ class Dataset:
         if (dated := self._dated()) is None:
             return None
         stamps = dated.stamps
-        first = calendars.spell(
+        if stamps.cycle is True:
+            return f"{calendars.spell(stamps.times[0], stamps.calendar)[:-15]}-01-01 00:00:00"
+        return calendars.spell(
             stamps.times[0] if stamps.bounds is None else stamps.bounds[0, 0], stamps.calendar
         )
-        return f"{first[:-15]}-01-01 00:00:00" if stamps.cycle is True else first
 
     def close(self) -> None:
         """Close the files. They open again if they are read."""

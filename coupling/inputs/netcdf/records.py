@@ -1,8 +1,11 @@
 """The times of a variable's records, over all the files that hold it."""
 
+import re
+
 import numpy as np
 
 from bgc_component.errors import InputError
+from coupling.inputs.arrays import Floats
 from coupling.inputs.netcdf.file import Stored
 from coupling.inputs.specs import FileSpec
 from coupling.inputs.time import calendars
@@ -17,7 +20,17 @@ def calendar_of(time: Stored, spec: FileSpec) -> str:
     return calendars.calendar_named(stated or ("proleptic_gregorian" if has_year_zero else "standard"))
 
 
-def read_stamps(time: Stored, spec: FileSpec, means: bool) -> Stamps:
+def time_method(variable: Stored, time: Stored) -> str:
+    """The first of a variable's CF cell methods that applies to time, as in `area: time: mean`."""
+    methods = re.sub(r"\(.*?\)", "", variable.text("cell_methods")).lower()
+    own = {"time", *(name.lower() for name in (time.name, *time.dimensions))}
+    for names, method in re.findall(r"((?:\w+ *: *)+)(\w+)", methods):
+        if own & set(re.findall(r"\w+", names)):
+            return str({"average": "mean", "instantaneous": "point"}.get(method, method))
+    return "mean" if "climatology" in time.attributes else ""
+
+
+def read_stamps(time: Stored, spec: FileSpec, method: str) -> Stamps:
     """The stamps of one file, in the file's order."""
     values, units = time.read().ravel(), spec.time_units or time.text("units")
     if " since " not in units and "month" in (time.name.lower(), units.lower().rstrip("s")):
@@ -28,13 +41,22 @@ def read_stamps(time: Stored, spec: FileSpec, means: bool) -> Stamps:
     if "cycle_length" in time.attributes:  # ROMS
         ends = calendars.decode(np.array([0.0, float(time.attributes["cycle_length"])]), units, calendar)
         cycle = float(ends[1] - ends[0])
-    stored = time.file.variables.get(time.text("bounds"))
-    if stored is None or stored.shape != (len(times), 2) or not np.isfinite(limits := stored.read()).all():
-        return Stamps(times, calendar, None, means, cycle)
-    bounds = calendars.decode(np.sort(limits), units, calendar)
-    # Bounds that miss their stamps were left behind when the time was recoded.
-    fits = ((bounds[:, 0] <= times + 1) & (times - 1 <= bounds[:, 1]) & (bounds[:, 0] < bounds[:, 1])).all()
-    return Stamps(times, calendar, bounds if fits else None, means, cycle)
+    return Stamps(times, calendar, _bounds(time, times, units, calendar), method, cycle)
+
+
+def _bounds(time: Stored, times: Floats, units: str, calendar: str) -> Floats | None:
+    stored = time.file.variables.get(time.text("climatology")) or time.file.variables.get(time.text("bounds"))
+    if stored is None or stored.shape != (*time.shape, 2) or not np.isfinite(limits := stored.read()).all():
+        return None
+    has_own_units = " since " in stored.text("units") and stored.text("units") != time.text("units")
+    bounds = calendars.decode(
+        np.sort(limits).reshape(-1, 2), stored.text("units") if has_own_units else units, calendar
+    )
+    # Bounds that miss their stamps were left behind when the time was recoded, unless of a climatology.
+    fit = (
+        "climatology" in time.attributes or ((bounds[:, 0] <= times + 1) & (times - 1 <= bounds[:, 1])).all()
+    )
+    return bounds if fit and (bounds[:, 0] < bounds[:, 1]).any() else None
 
 
 def merge(parts: list[Stamps], names: list[str]) -> tuple[Stamps, list[tuple[int, int]]]:
@@ -59,5 +81,5 @@ def merge(parts: list[Stamps], names: list[str]) -> tuple[Stamps, list[tuple[int
     order = np.delete(order, repeats + 1)
     bounds = [part.bounds for part in parts if part.bounds is not None]
     joined = np.concatenate(bounds)[order] if len(bounds) == len(parts) else None
-    stamps = Stamps(times[order], parts[0].calendar, joined, parts[0].means, parts[0].cycle)
+    stamps = Stamps(times[order], parts[0].calendar, joined, parts[0].method, parts[0].cycle)
     return stamps, [places[k] for k in order]

@@ -12,7 +12,7 @@ from coupling.inputs.arrays import Floats, Indices, Selection, runs, span
 from coupling.inputs.netcdf import levels
 from coupling.inputs.netcdf.axes import find_axes
 from coupling.inputs.netcdf.file import File, Stored
-from coupling.inputs.netcdf.records import merge, read_stamps
+from coupling.inputs.netcdf.records import merge, read_stamps, time_method
 from coupling.inputs.specs import FileSpec
 from coupling.inputs.time.stamps import Stamps
 
@@ -120,10 +120,11 @@ class Variable:
 
     @cached_property
     def _in_order(self) -> tuple[Stamps, list[tuple[int, int]]]:
-        time, means = self.coordinates.time, "time: mean" in self.stored.text("cell_methods")
+        time = self.coordinates.time
         if time is None or any(time.name not in part.file.variables for part in self._parts):
             raise InputError(f"{self} has no time coordinate. Name it with `time`, or choose one `record`.")
-        stamps = [read_stamps(part.file.variables[time.name], self.spec, means) for part in self._parts]
+        method = time_method(self.stored, time)
+        stamps = [read_stamps(part.file.variables[time.name], self.spec, method) for part in self._parts]
         return merge(stamps, [str(part.file.path) for part in self._parts])
 
     @cached_property

@@ -34,9 +34,16 @@ def interval_of(stamps: Stamps, brightest_series: Callable[[], Floats]) -> Float
     `brightest_series` gives the first records at a sunny point, in J m-2.
     """
     if stamps.bounds is not None:
-        return np.asarray(stamps.bounds[:, 1] - stamps.bounds[:, 0])
+        seconds = np.asarray(stamps.bounds[:, 1] - stamps.bounds[:, 0])
+        # The monthly mean of hourly or daily sums has the bounds of its month.
+        is_mean_of_sums = (stamps.method == "mean" or stamps.cycle) and (
+            seconds.max() > 24 * _HOUR
+            or (seconds.max() > _HOUR and brightest_series().max() < BRIGHTEST * _HOUR)
+        )
+        if seconds.all() and not is_mean_of_sums:
+            return seconds
     steps = np.diff(stamps.times)
-    if steps.size and np.ptp(steps) < 1 and steps[0] <= 24 * _HOUR:
+    if stamps.bounds is None and steps.size and np.ptp(steps) < 1 and steps[0] <= 24 * _HOUR:
         series = brightest_series()
         change = np.diff(series) / max(series.max(), 1.0)
         falls, rises = change < -1e-3, change > 1e-3
@@ -59,7 +66,9 @@ def as_flux(load: Load, stamps: Stamps, seconds: Floats) -> tuple[Load, Stamps]:
         sums = load(records)
         return sums / seconds[records].reshape(-1, *[1] * (sums.ndim - 1))
 
-    return flux, replace(stamps, times=bounds[:, 1], bounds=bounds, means=True)
+    return flux, replace(
+        stamps, times=bounds.mean(axis=1), bounds=bounds, method="mean", how="sums as mean fluxes"
+    )
 
 
 def increments(load: Load, stamps: Stamps, reset: float | None) -> tuple[Load, Floats]:

@@ -13,6 +13,7 @@ from coupling.inputs.conversions import conversion
 from coupling.inputs.time.dates import Date
 
 DAY = 86400.0
+LONGEST_YEAR = 366 * DAY
 MONTHS_IN = {"month": 1, "months": 1, "mon": 1, "year": 12, "years": 12, "yr": 12, "y": 12, "a": 12}
 
 _CALENDARS = ("standard", "proleptic_gregorian", "julian", "noleap", "all_leap", "360_day")
@@ -61,6 +62,11 @@ def date_of(moment: float, calendar: str) -> Date:
     days, seconds = divmod(moment, DAY)
     date = cftime.datetime.fromordinal(int(days), calendar=calendar)
     return Date(date.year, date.month, date.day, float(seconds))
+
+
+def in_year(moment: float, year: int, calendar: str) -> float:
+    """The instant with the same day and time in another year."""
+    return same_date(date_of(moment, calendar)._replace(year=year), calendar)
 
 
 def spell(moment: float, calendar: str) -> str:

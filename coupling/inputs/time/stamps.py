@@ -11,17 +11,27 @@ from coupling.inputs.time import calendars
 
 @dataclass(frozen=True)
 class Stamps:
-    """When records hold, as rising instants of `calendar`."""
+    """When records hold, as instants of `calendar`."""
 
     times: Floats
     calendar: str
     bounds: Floats | None = None  # (records, 2)
-    means: bool = False  # each record stands for an interval
+    method: str = ""  # CF's cell method in time, such as "point" or "mean"; empty if the file states none
     cycle: bool | float = False  # whether they repeat in whole years, or after how many seconds
+    how: str = ""  # how they were placed, for the user
+
+    @property
+    def intervals(self) -> Floats | None:
+        """The start and the end of what each record stands for. Snapshots may share the bounds of means."""
+        return None if self.method == "point" else self.bounds
 
 
 def mid_months(months: Floats) -> Stamps:
-    """The stamps of a climatology whose records are the months 1 to 12."""
-    if not (np.isin(months, np.arange(1, 13)).all() and (np.diff(months) > 0).all()):
+    """The stamps of a climatology whose records are the months 1 to 12, perhaps padded with 0 and 13."""
+    is_padded = months[0] == 0 and months[-1] == 13
+    if not (
+        np.isin(months[1:-1] if is_padded else months, np.arange(1, 13)).all() and (np.diff(months) > 0).all()
+    ):
         raise InputError("The months must rise from 1 to 12. For other times set `time_units`.")
-    return Stamps(calendars.decode(months - 0.5, "months since 2001-01-01", "noleap"), "noleap", cycle=True)
+    times = calendars.decode(months - 0.5, "months since 2001-01-01", "noleap")
+    return Stamps(times, "noleap", method="mean", cycle=True)

@@ -8,14 +8,29 @@ from typing import Any
 import numpy as np
 
 from bgc_component.errors import BgcWarning, InputError
-from coupling.inputs.arrays import Floats
+from coupling.inputs.arrays import Floats, Indices
 from coupling.inputs.specs import Interpolation
 from coupling.inputs.time import calendars
-from coupling.inputs.time.calendars import DAY
+from coupling.inputs.time.calendars import DAY, LONGEST_YEAR
 from coupling.inputs.time.clock import Clock
 from coupling.inputs.time.stamps import Stamps
 
 _SLACK = 1.0  # s, for times that were rounded
+
+
+def _in_order(stamps: Stamps, interpolation: Interpolation) -> tuple[Indices, Floats]:
+    """The records in order of time, and their times. A mean that is held, is held over its own interval."""
+    records, times, intervals = np.argsort(stamps.times, kind="stable"), stamps.times, stamps.intervals
+    if intervals is not None and interpolation == "backward":
+        times = intervals[:, 1]
+    elif intervals is not None and interpolation == "forward":
+        times = intervals[:, 0]
+        records = records[intervals[records, 1] > times[records]]  # our own means begin with a snapshot
+    times = times[records]
+    if (repeated := times[1:][np.diff(times) <= 0]).size:
+        when = calendars.spell(repeated[0], stamps.calendar)
+        raise InputError(f"There are two records for {when}. Keep one, or choose one with `record`.")
+    return records, times
 
 
 class Timeline:
@@ -29,15 +44,11 @@ class Timeline:
         self, stamps: Stamps, clock: Clock, interpolation: Interpolation, cyclic: bool | float | None
     ) -> None:
         self._clock, self._calendar, self._interpolation = clock, stamps.calendar, interpolation
-        times = stamps.times
-        if stamps.bounds is not None and stamps.means and interpolation == "linear":
-            times = stamps.bounds.mean(axis=1)
-        if (repeated := times[1:][np.diff(times) <= 0]).size:
-            when = calendars.spell(repeated[0], stamps.calendar)
-            raise InputError(f"There are two records for {when}. Keep one, or choose one with `record`.")
-        self._origin, self._count = float(times[0]), len(times)
+        self._records, times = _in_order(stamps, interpolation)
+        self._origin = float(times[0])
         self._times = times - self._origin
         self._covered = self._coverage(stamps)
+        self.padding: list[tuple[int, int]] = []  # records left out of a cycle, and those that they repeat
         cycle = stamps.cycle if cyclic is None or (cyclic is True and stamps.cycle) else cyclic
         self._years = self._whole_years() if cycle is True else 0
         self._period = self._after(self._years) if self._years else float(cycle)
@@ -45,20 +56,21 @@ class Timeline:
             self._close_cycle()
         self._by_date = bool(self._years) or clock.calendar != stamps.calendar
         self._midnight = lru_cache(maxsize=2)(self._look_up_day)
+        self.how = self._describe(stamps)
 
     def locate(self, seconds: Any) -> tuple[Any, Any, Any]:
         """For a time or an array of them: the record before, the one after, and the latter's weight."""
-        time, times = self._own_time(seconds), self._times
+        time, times, records = self._own_time(seconds), self._times, self._records
         if self._interpolation == "backward":
-            record = np.minimum(times.searchsorted(time), len(times) - 1) % self._count
+            record = records[np.minimum(times.searchsorted(time), len(times) - 1)]
             return record, record, 0.0 * time
         before = np.maximum(times.searchsorted(time, "right") - 1, 0)
         if self._interpolation == "forward":
-            return before % self._count, before % self._count, 0.0 * time
+            return records[before], records[before], 0.0 * time
         after = np.minimum(before + (time > times[before]), len(times) - 1)
         apart = after > before
         weight = apart * (time - times[before]) / (times[after] - times[before] + ~apart)
-        return before % self._count, after % self._count, weight
+        return records[before], records[after], weight
 
     def check(self, period: tuple[float, float], origin: str) -> None:
         """Refuse a period that the records do not cover, and warn of a long gap in it."""
@@ -72,7 +84,8 @@ class Timeline:
                 f"the run needs {needed}. Change the run's time, repeat the records with `cyclic: true`, "
                 "or choose one with `record`."
             )
-        steps = np.diff(self._times)
+        if not (steps := np.diff(self._times)).size:
+            return
         usual = np.median(steps)
         regular = np.mean(np.abs(steps - usual) < 0.1 * usual) >= 0.8
         gaps = np.flatnonzero((steps > 5.5 * usual) & (self._times[1:] > first) & (self._times[:-1] < last))
@@ -82,9 +95,10 @@ class Timeline:
 
     def record_times(self, period: tuple[float, float]) -> Floats:
         """The run's times of the records that a period draws on; of one cycle, if they repeat."""
-        times = self._times[: self._count]
+        times = self._times[: len(np.unique(self._records))]
         if not self._period:
-            times = times[self.locate(period[0])[0] : self.locate(period[1])[1] + 1]
+            first, last = self.locate(period[0])[0], self.locate(period[1])[1]
+            times = times[(self._records >= first) & (self._records <= last)]
         if not self._by_date:
             times = times + (self._origin - self._clock.origin)
         elif self._period and not self._years:
@@ -102,9 +116,9 @@ class Timeline:
 
     def _coverage(self, stamps: Stamps) -> tuple[float, float]:
         times = self._times
-        if stamps.bounds is not None and self._interpolation == "linear":
-            return stamps.bounds[0, 0] - self._origin, stamps.bounds[-1, 1] - self._origin
-        overhang = 0.5 if stamps.means else 0.0
+        if stamps.bounds is not None and (self._interpolation == "linear" or stamps.intervals is not None):
+            return stamps.bounds.min() - self._origin, stamps.bounds.max() - self._origin
+        overhang = 0.5 if stamps.method == "mean" else 0.0
         back, on = {"linear": (overhang, overhang), "backward": (1, 0), "forward": (0, 1)}[
             self._interpolation
         ]
@@ -114,12 +128,26 @@ class Timeline:
         return calendars.months_after(self._origin, 12 * years, self._calendar) - self._origin
 
     def _whole_years(self) -> int:
-        years = max(1, math.floor(self._times[-1] / (366 * DAY)))
-        while self._after(years) < self._times[-1] - _SLACK:
+        years = max(1, math.floor(self._times[-1] / LONGEST_YEAR))
+        while self._after(years) < self._times[-1] - _SLACK and not self._padded(self._after(years)):
             years += 1
         return years
 
+    def _padded(self, period: float) -> int:
+        """How many records at the end come a `period` after those at the start, as Dec, Jan … Dec, Jan do."""
+        times = self._times
+        slack = 0.1 * np.diff(times).min()
+        count = int((times > period - slack).sum())
+        if times[-1] <= period + _SLACK or not 0 < count <= len(times) / 4:
+            return 0
+        return count if (np.abs(times[-count:] - period - times[:count]) < slack).all() else 0
+
     def _close_cycle(self) -> None:
+        if count := self._padded(self._period):
+            self.padding = list(
+                zip(self._records[-count:].tolist(), self._records[:count].tolist(), strict=True)
+            )
+            self._times, self._records = self._times[:-count], self._records[:-count]
         gap = self._period - self._times[-1]
         if gap < -_SLACK or gap > max(2.5 * np.diff(self._times).max(), 0.25 * self._period):
             raise InputError(
@@ -128,6 +156,23 @@ class Timeline:
             )
         if gap > _SLACK:
             self._times = np.append(self._times, self._period)
+            self._records = np.append(self._records, self._records[0])
+
+    def _describe(self, stamps: Stamps) -> str:
+        count = len(np.unique(self._records))
+        first, last = (
+            self._spell(time).removesuffix(":00").removesuffix(" 00:00")
+            for time in self._times[[0, count - 1]]
+        )
+        joined = {"linear": "linear between", "backward": "held up to", "forward": "held from"}[
+            self._interpolation
+        ]
+        kind = "records" if stamps.how == "instants" and self._interpolation != "linear" else stamps.how
+        text = f"{count} {kind}, {joined} times from {first} to {last}"
+        if self._period:
+            years = "year" if self._years == 1 else f"{self._years} years"
+            text += f", repeated every {years if self._years else f'{self._period / DAY:g} d'}"
+        return text + f" without {len(self.padding)} padded" * bool(self.padding)
 
     def _own_time(self, seconds: Any) -> Any:
         """Seconds since the first record."""

@@ -1,0 +1,127 @@
+"""The interval that each mean belongs to: from its bounds, from the setting `stamp`, or from the calendar."""
+
+import warnings
+from dataclasses import replace
+
+import numpy as np
+
+from bgc_component.errors import BgcWarning, InputError
+from coupling.inputs.arrays import Floats
+from coupling.inputs.specs import Stamp
+from coupling.inputs.time import calendars
+from coupling.inputs.time.calendars import DAY
+from coupling.inputs.time.climatology import within_one_cycle
+from coupling.inputs.time.dates import Date
+from coupling.inputs.time.stamps import Stamps
+
+_BEFORE_STAMP = {"start": 0.0, "middle": 0.5, "end": 1.0}  # the share of an interval
+_MEANS = {
+    "start": "means from their stamps on",
+    "middle": "means around their stamps",
+    "end": "means up to their stamps",
+}
+
+
+def place(stamps: Stamps, stamp: Stamp | None, origin: str, *, held: bool = False) -> Stamps:
+    """The stamps with each mean in the middle of its interval.
+
+    The stamps of records that are `held` mark the ends of their intervals already, so none is in doubt.
+    """
+    stamps = within_one_cycle(stamps)
+    if stamp == "instant" or (stamp is None and stamps.method == "point"):
+        return replace(stamps, method="point", how="instants")
+    if stamp:
+        return _as_means(stamps, _intervals(stamps, stamp), _MEANS[stamp])
+    if stamps.bounds is not None:
+        return _as_means(stamps, stamps.bounds, "means over their bounds")
+    is_mean = stamps.method == "mean"
+    if not held and (is_mean or len(stamps.times) > 2) and (months := _months_apart(stamps)):
+        seen, period = _stamp_in(stamps, months), "month" if months == 1 else "year"
+        if seen == "start" or (seen == "end" and not is_mean):
+            _warn_of_doubt(origin, seen, period, is_mean)
+        if is_mean and (seen != "middle" or months == 1):
+            means = _as_means(stamps, _intervals(stamps, seen), f"means of the {period} of their stamps")
+            return replace(means, times=stamps.times) if seen == "middle" else means
+    return replace(stamps, how=_MEANS["middle"] if is_mean else "instants")
+
+
+def intervals_of(stamps: Stamps) -> Floats | None:
+    """The intervals of placed stamps. Those of means that nothing else decides lie around their stamps."""
+    if stamps.bounds is None and stamps.method == "mean" and len(stamps.times) > 1:
+        return _intervals(stamps, "middle")
+    return stamps.intervals
+
+
+def _as_means(stamps: Stamps, bounds: Floats, how: str) -> Stamps:
+    method = "" if stamps.method == "point" else stamps.method
+    return replace(stamps, times=bounds.mean(axis=1), bounds=bounds, method=method, how=how)
+
+
+def _warn_of_doubt(origin: str, seen: Stamp, period: str, is_mean: bool) -> None:
+    reading = f"the mean of the {period} that begins there" if is_mean else "the value at that instant"
+    warnings.warn(
+        f"{origin} is stamped on the {'first' if seen == 'start' else 'last'} day of each {period} and has "
+        f"no time bounds, which is ambiguous. Each record is read as {reading}. Set `stamp: start` for the "
+        f"mean of the {period} that begins there, `stamp: end` for that of the {period} that ends there, or "
+        "`stamp: instant`.",
+        BgcWarning,
+        stacklevel=2,
+    )
+
+
+def _months_apart(stamps: Stamps) -> int:
+    """1 for monthly records and 12 for yearly ones, of which some may be missing; else 0."""
+    steps = np.diff(np.sort(stamps.times)) / DAY
+    for months, shortest, longest in ((1, 27, 32), (12, 359, 367)):
+        if steps.size and steps.min() >= shortest and np.median(steps) <= longest:
+            return months
+    return 0
+
+
+def _stamp_in(stamps: Stamps, months: int) -> Stamp:
+    """Whether the stamps are all on the first day of a month or year, all on its last, or neither."""
+
+    def are_first_days(times: Floats) -> bool:
+        dates = (calendars.date_of(time, stamps.calendar) for time in times)
+        return all(date.day == 1 and (date.month - 1) % months == 0 for date in dates)
+
+    return (
+        "start" if are_first_days(stamps.times) else "end" if are_first_days(stamps.times + DAY) else "middle"
+    )
+
+
+def _intervals(stamps: Stamps, stamp: Stamp) -> Floats:
+    if len(stamps.times) < 2:
+        raise InputError(
+            "One record does not show how long its interval is. Drop `stamp`, or give it time bounds."
+        )
+    if months := _months_apart(stamps):
+        seen = _stamp_in(stamps, months)
+        if seen == stamp and (stamp != "middle" or months == 1):
+            return _calendar_periods(stamps, months, 0)
+        if {seen, stamp} == {"start", "end"}:
+            return _calendar_periods(stamps, months, -1 if stamp == "end" else 1)
+    order = np.argsort(stamps.times)
+    steps = np.diff(stamps.times[order])
+    usual = np.median(steps)
+    widths = np.empty(len(order))
+    widths[order] = np.insert(
+        np.where(steps < 1.5 * usual, steps, usual), 0 if stamp == "end" else len(steps), usual
+    )
+    starts = stamps.times - _BEFORE_STAMP[stamp] * widths
+    return np.column_stack([starts, starts + widths])
+
+
+def _calendar_periods(stamps: Stamps, months: int, later: int) -> Floats:
+    """The month or year that holds each stamp, or the one so many `later`."""
+    dates = (calendars.date_of(time, stamps.calendar) for time in stamps.times)
+    firsts = (
+        calendars.instant(Date(each.year, each.month if months == 1 else 1, 1), stamps.calendar)
+        for each in dates
+    )
+    return np.array(
+        [
+            [calendars.months_after(first, months * (later + end), stamps.calendar) for end in (0, 1)]
+            for first in firsts
+        ]
+    )
