@@ -95,7 +95,8 @@ def _alternatives(model: Model, name: str) -> list[str]:
 def _process_notes(processes: Iterable[Process]) -> list[str]:
     notes = []
     for process in processes:
-        facts = (_text(process.description), _PLACES[process.place], "external" if process.external else "")
+        external = f"external for {', '.join(process.external_for)}".removesuffix(" for ") * process.external
+        facts = (_text(process.description), _PLACES[process.place], _text(external))
         if any(facts):
             notes.append(f"- {_code(process.name)}: {'; '.join(filter(None, facts))}")
     return ["\n".join(notes), _SCALES]

@@ -2,13 +2,13 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 
 import sympy
 from cf_units import Unit
 
 from bgc_component import units
-from bgc_component.errors import ModelError
+from bgc_component.errors import ModelError, suggest
 from bgc_component.language.declarations import Choice, Parameter
 from bgc_component.language.expression import Expression, Operand, declared_unit, in_unit, split
 from bgc_component.language.symbolic import names_in, value_of
@@ -34,13 +34,30 @@ def conversion(amount: Operand, per: Unit, into: Unit) -> sympy.Expr | None:
     return in_unit(Expression(formula, unit * per), into)
 
 
+def exempt_elements(external: bool | Collection[str], elements: Collection[str]) -> tuple[str, ...]:
+    """Those of a model's `elements` that a process need not balance."""
+    if isinstance(external, str):
+        raise ModelError(f"external must be True or False, or a list of elements, not the text {external!r}")
+    if not isinstance(external, Collection):
+        return tuple(elements) if external else ()
+    for element in external:
+        if not isinstance(element, str) or element not in elements:
+            raise ModelError(
+                f"external lists {element!r}, which no tracer contains. {suggest(element, elements)}"
+            )
+    return tuple(element for element in elements if element in external)
+
+
 def imbalance(
     terms: list[tuple[sympy.Expr, Contents]],
     parameters: Mapping[str, Parameter],
     choices: Mapping[str, Choice],
+    exempt: Collection[str] = (),
 ) -> str:
     """What the terms (coefficient, contents) make or lose on balance; empty if they keep every element."""
-    for element in dict.fromkeys(element for _, contents in terms for element in contents):
+    for element in dict.fromkeys(
+        element for _, contents in terms for element in contents if element not in exempt
+    ):
         parts = [coefficient * contents[element] for coefficient, contents in terms if element in contents]
         for values in _trials(names_in(*parts), parameters, choices):
             amounts = [value_of(part, values) for part in parts]

@@ -12,6 +12,7 @@ from bgc_component import units
 from bgc_component.errors import InputError, suggest
 from bgc_component.language.expression import declared_unit
 from bgc_component.language.notation import Written
+from bgc_component.units import amounts
 
 Place = Literal["water", "surface", "floor"]
 
@@ -50,14 +51,18 @@ class Parameter:
         if not given_units:
             return value
         try:
-            source, target = units.parse(given_units), units.parse(self.units)
+            given = amounts.with_oxygen(given_units, amounts.substance_of(self.units))
+            source, target = units.parse(given), units.parse(self.units)
+            bridge = amounts.bridge(given, self.units)
         except InputError as fault:
-            raise InputError(f"Parameter {self.name!r} is {text!r}. {fault}") from None
-        scale = units.factor(declared_unit(given_units), declared_unit(self.units))
+            raise InputError(
+                f"Parameter {self.name!r} is {text!r}. {fault} Give it in {self.units!r}."
+            ) from None
+        scale = units.factor(declared_unit(given) * units.parse(bridge.units), declared_unit(self.units))
         if scale is None:
             raise InputError(f"Parameter {self.name!r} is {text!r}. Give it in units like {self.units!r}.")
         is_temperature = target.is_convertible(units.parse("K"))
-        return float(source.convert(value, target)) if is_temperature else value * scale
+        return float(source.convert(value, target)) if is_temperature else value * (scale * bridge.size)
 
 
 @dataclass(frozen=True)
@@ -131,6 +136,7 @@ class Process:
     external: bool = False
     written_rate: Written = 0.0
     written_stoichiometry: Mapping[str, Written] = field(default_factory=dict)
+    external_for: tuple[str, ...] = ()  # the only elements that it need not balance, if it names some
 
 
 @dataclass(frozen=True)

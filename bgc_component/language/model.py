@@ -3,15 +3,17 @@
 import copy
 import dataclasses
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+import warnings
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from numbers import Real
 
 import sympy
 
 from bgc_component import units as unit_text
-from bgc_component.errors import InputError, ModelError, suggest
-from bgc_component.language.balance import convert, imbalance
+from bgc_component.errors import BgcWarning, InputError, ModelError, suggest
+from bgc_component.language.balance import convert, exempt_elements, imbalance
+from bgc_component.language.counting import mixed_sums
 from bgc_component.language.declarations import (
     Band,
     Choice,
@@ -215,11 +217,12 @@ class Model:
         stoichiometry: Stoichiometry,
         description: str = "",
         *,
-        external: bool = False,
+        external: bool | Collection[str] = False,
     ) -> Expression:
         """Declare a process, which changes each tracer by coefficient times rate, and return the rate.
 
-        It must balance every element, unless it is an `external` source or sink.
+        It must balance every element, unless it is an `external` source or sink: of the elements that
+        `external` lists, or of any if that is True.
         """
         return self._add_process(name, rate, stoichiometry, description, "water", external)
 
@@ -236,7 +239,7 @@ class Model:
         stoichiometry: Stoichiometry,
         description: str = "",
         *,
-        external: bool = False,
+        external: bool | Collection[str] = False,
     ) -> Expression:
         """Declare a process at the sea floor, per area, between pools and the water above them."""
         return self._add_process(name, rate, stoichiometry, description, "floor", external)
@@ -301,9 +304,14 @@ class Model:
                 raise InputError(f"Model {self.name!r} has no parameter {name!r}. {suggest(name, known)}")
         return {name: entry.resolve(given.get(name, entry.default)) for name, entry in known.items()}
 
-    def required_inputs(self) -> dict[str, str]:
-        """The inputs that a coupled host must supply, with their units. Light and depth are computed."""
+    def required_inputs(self, diagnostics: Collection[str] = ()) -> dict[str, str]:
+        """The inputs that a coupled host must supply, with their units. Light and depth are computed.
+
+        They include those that the named `diagnostics` need.
+        """
         formulas = [process.rate for process in self.processes.values()]
+        formulas += [entry.formula for name, entry in self.diagnostics.items() if name in diagnostics]
+        formulas += [sympy.Symbol("par")] * ("par" in diagnostics)
         formulas += [tracer.sinking for tracer in self.tracers.values()]
         formulas += [band.water + band.shading for band in self.bands]
         used = {"surface_par" if name == "par" else name for name in names_in(*formulas)} - {"depth"}
@@ -316,6 +324,7 @@ class Model:
             for given in uses:
                 for operand in given.values() if isinstance(given, Mapping) else [given]:
                     check_namesakes(written(operand), self._symbols)
+                    self._warn_of_mixed_sums(f"{kind} {name!r}", operand)
             for text in texts:
                 if not isinstance(text, str):
                     raise ModelError(f"{text!r} stands where text belongs; give other arguments by keyword")
@@ -323,6 +332,17 @@ class Model:
         except (ModelError, InputError) as fault:
             cause = str(fault).removeprefix(f"{kind} {name!r} ")
             raise ModelError(f"{kind} {name!r}: {cause}{'' if cause[-1] in '.?' else '.'}") from None
+
+    def _warn_of_mixed_sums(self, subject: str, operand: object) -> None:
+        kinds = (self.parameters, self.inputs, self.tracers, self.pools)
+        declared = {name: entry.units for kind in kinds for name, entry in kind.items()}
+        for mixed in mixed_sums(written(operand), declared):
+            warnings.warn(
+                f"{subject} adds or compares different substances: {mixed}. Multiply one by their ratio, "
+                "as a parameter in units like 'mol C (mol N)-1', or correct the units.",
+                BgcWarning,
+                stacklevel=2,
+            )
 
     def _new_symbol(self, name: str, units: str) -> Expression:
         if not isinstance(name, str) or not name.isidentifier() or name.startswith("_"):
@@ -396,12 +416,11 @@ class Model:
         stoichiometry: Stoichiometry,
         description: str,
         place: Place,
-        external: bool,
+        external: bool | Collection[str],
     ) -> Expression:
         with self._declaring("Process", name, description, uses=[rate, stoichiometry]):
             self._check_output_name(name)
-            if isinstance(external, str):
-                raise ModelError(f"external must be True or False, not the text {external!r}")
+            exempt = exempt_elements(external, self.element_units)
             changes = read_changes(stoichiometry, self.tracers, self.pools, place)
             units = rate_units(rate, changes)
             formula = convert(rate, units, "its rate")
@@ -410,17 +429,18 @@ class Model:
                 c.variable.name: self._constant(c.coefficient(units), "a coefficient") for c in changes
             }
             terms = [(amounts[change.variable.name], change.variable.contains) for change in changes]
-            if not external and (fault := imbalance(terms, self.parameters, self.choices)):
+            if fault := imbalance(terms, self.parameters, self.choices, exempt):
                 held = "; ".join(
                     f"{c.variable.name}: {', '.join(c.variable.contains) or 'none'}" for c in changes
                 )
                 raise ModelError(
                     f"{fault} of its rate. Balance it, check the elements that each tracer `contains` "
-                    f"({held}), or declare it external=True"
+                    f"({held}), or list the element in external=[...]; external=True exempts all"
                 )
             as_written = written(rate), {change.variable.name: written(change.amount) for change in changes}
+            listed = exempt if isinstance(external, Collection) else ()
             self.processes[name] = Process(
-                name, description, formula, units, amounts, place, bool(external), *as_written
+                name, description, formula, units, amounts, place, bool(external), *as_written, listed
             )
         symbol = Expression(sympy.Symbol(RATE_OF + name), declared_unit(units))
         return self._symbols.setdefault(RATE_OF + name, symbol)

@@ -64,8 +64,10 @@ def simplify(written: Written, chosen: Mapping[str, int]) -> Written:
             return rest
         case "negative", (int() | float() as a,):
             return 0.0 - a
+        case "negative", (Term("negative", (rest,)),):
+            return rest
         case "*", (-1, rest) | (rest, -1):
-            return Term("negative", (rest,))
+            return simplify(Term("negative", (rest,)), chosen)
     return Term(written.operation, operands)
 
 
@@ -76,7 +78,7 @@ def _spell(written: Written) -> tuple[str, int]:
         return (f"−{-written:.12g}", _PRODUCT) if written < 0 else (f"{written:.12g}", _ATOM)
     match written:
         case "negative", (value,):
-            return "−" + _operand(value, _PRODUCT), _PRODUCT
+            return "−" + _operand(value, _PRODUCT, follows=True), _PRODUCT
         case "**", (base, 2):
             return _operand(base, _ATOM) + "²", _POWER
         case "where", (condition, then, otherwise):
