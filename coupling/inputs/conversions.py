@@ -1,30 +1,27 @@
-"""Conversions between units, with those that UDUNITS cannot make: per kilogram, by mass, in photons."""
+"""Conversions between the units of a file or a case and those of a model."""
 
-import math
 import re
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from bgc_component.errors import InputError
-from bgc_component.language.declarations import Pool, Tracer
-from bgc_component.units import PHOTONS_PER_JOULE, factor, parse
+from bgc_component.units import PHOTONS_PER_JOULE, amounts, factor, parse, powers, substances
+from bgc_component.units.substances import OXYGEN, PHOTONS, Substance
 from coupling.inputs.arrays import Floats
 
-SEA_WATER_DENSITY = 1025.0  # kg m-3, between amounts per mass and per volume
-MOLAR_MASS = {"N": 14.007, "C": 12.011, "P": 30.974, "Si": 28.085, "Fe": 55.845, "O2": 31.998}  # g mol-1
-_ELEMENTS = {"N": "nitrogen", "C": "carbon", "P": "phosphorus", "Si": "silicon", "Fe": "iron", "O2": "oxygen"}
+if TYPE_CHECKING:
+    from coupling.inputs.specs import FileSpec
 
-_SUBSTANCE = re.compile(rf"(?:g|grams?|mol|moles?)[ _(-]*({'|'.join(MOLAR_MASS)})(?![A-Za-z0-9])")
 _LOGARITHM = re.compile(r"\s*log_?10\s*(?:\((.*)\)|(.*?))\s*", re.IGNORECASE)
 _FILE_SPELLINGS = (
-    (r"^(C|oC|ºC|(?i:celsius|centigrade))$", "degC"),
+    (r"^(C|oC|ºC|(?i:celsius|centigrade)|ITS-?90|IP?TS-?68)$", "degC"),
     (r"_per_", "/"),  # World Ocean Atlas
     (r"^/", "1/"),
-    (r"[ _]nitrogen\b", " N"),  # ROMS
-    (r"[ _]carbon\b", " C"),
-    (r"[ _]chlorophyll\b", " Chl"),
 )
+_CAPITALS = re.compile(r"[UNPM]?(MOL|G|L|EQ)/(KG|L|M\^?3)")  # of WHP-exchange, in which M is milli
+_BY_MASS = {"ppm": "mg/kg", "ppb": "ug/kg"}
 _SALINITY = re.compile(r"(?i)1|1e-0?3|0\.001|ppt|‰|psu|pss(-?78)?|g/kg|g kg-1|practical.salinity.*")
 
 
@@ -35,6 +32,7 @@ class Conversion:
     scale: float = 1.0
     offset: float = 0.0
     logarithmic: bool = False
+    how: tuple[str, ...] = ()  # the constants that it rests on
 
     def __call__(self, values: Floats) -> Floats:
         """`values` in the new units; the same array if nothing changes."""
@@ -50,82 +48,109 @@ class Conversion:
 
     def scaled(self, by: float) -> "Conversion":
         """This conversion, followed by a multiplication."""
-        return replace(self, scale=self.scale * by, offset=self.offset * by)
+        how = self.how if by == 1 else (*self.how, f"`scale` {by:g}")
+        return replace(self, scale=self.scale * by, offset=self.offset * by, how=how)
 
-
-def conversion(given: str, wanted: str, *, photons: bool = True) -> Conversion:
-    """What turns values in the units `given` into `wanted`. `photons` lets PAR be counted either way."""
-    if match := _LOGARITHM.fullmatch(given):
-        return replace(conversion(match[1] or match[2], wanted, photons=photons), logarithmic=True)
-    # To UDUNITS a practical salinity in "1" is a thousand times too salty, and "ppt" is per trillion.
-    if wanted == "1e-3" and _SALINITY.fullmatch(given.strip()):
-        return Conversion()
-    given = _respelt(given)
-    source, target = parse(given), parse(wanted)
-    substance = _common_substance(given, wanted)
-    for bridge, size in _bridges(substance, photons):
-        scale = factor(source * parse(bridge), target)
-        if scale is not None:
-            is_temperature = factor(source, parse("K")) is not None
-            return Conversion(scale * size, float(source.convert(0.0, target)) if is_temperature else 0.0)
-    if any(factor(source * parse(bridge), target) for bridge, _ in _bridges("N", photons=False)):
-        raise InputError(f"To convert {given!r} to {wanted!r}, name the element, as in 'mg N m-3'.")
-    raise InputError(f"The units {given!r} cannot be converted to {wanted!r}.")
-
-
-def file_conversion(given: str | None, wanted: str, *, photons: bool = True) -> Conversion:
-    """As `conversion`, for the units that a file states, or fails to."""
-    if given is None and wanted not in ("1", "1e-3"):
-        raise InputError(f"It has no units. State them with `units`, as in `units: {wanted}`.")
-    if given and re.search(r"\bM(g|mol)\b", given):
-        raise InputError(f"The M of {given!r} is mega, which is unlikely to be meant. State `units`.")
-    try:
-        return conversion(given or wanted, wanted, photons=photons)
-    except InputError as error:
-        raise InputError(f"{error} The setting `units` overrides the file's.") from None
-
-
-def check_element(given: str | None, variable: Tracer | Pool) -> None:
-    """Refuse units that name another element than the one in which a tracer or pool is counted."""
-    named = _SUBSTANCE.search(_respelt(given or ""))
-    if not named or _SUBSTANCE.search(variable.units):  # then `conversion` compares the two
-        return
-    # One mole in a mole, but for the prefixes of the units.
-    counted = [
-        _ELEMENTS.get(element, element.lower())
-        for element, amount in variable.contains.items()
-        if amount.is_number and float(amount) > 0 and round(math.log(float(amount), 1000), 9) % 1 == 0
-    ]
-    if _ELEMENTS[named[1]] not in counted and (known := set(counted) & set(_ELEMENTS.values())):
-        raise InputError(
-            f"{given!r} counts {_ELEMENTS[named[1]]}, but {variable.name} counts {min(known)}. Convert a "
-            "number yourself; for a file, give the ratio of their moles as `scale`."
+    def describe(self, given: str | None, wanted: str) -> str:
+        """The units and the factor, for the user."""
+        if self == Conversion() and given in (None, wanted):
+            return f"in {wanted}" if wanted != "1" else "without units"
+        terms = f"× {self.scale:.6g}" + f" {'+' if self.offset > 0 else '−'} {abs(self.offset):g}" * bool(
+            self.offset
         )
+        how = f" ({', '.join(self.how)})" * bool(self.how)
+        return f"{given or wanted} to {wanted}: {'10^x ' * self.logarithmic}{terms}{how}"
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """The units to convert to, and what they count if they do not say."""
+
+    units: str
+    substance: Substance | None = None
+    photons: bool = True  # whether energy and photons may stand for each other, as in PAR
+    name: str = ""
+
+    def of_number(self, given: str) -> Conversion:
+        """The conversion of a number that a case gives with its units."""
+        try:
+            return self._convert(given, None, has_ratio=False)
+        except InputError as error:
+            raise InputError(f"{error} Give the number in {self.units!r}.") from None
+
+    def of_file(self, given: str | None, substance: Substance | None, spec: "FileSpec") -> Conversion:
+        """The conversion of a file's values, which count `substance` if their units do not say."""
+        if given is None and self.units not in ("1", "1e-3"):
+            raise InputError(f"It has no units. State them with `units`, as in `units: {self.units}`.")
+        if given and re.search(r"\bM(g|mol)\b", given):
+            raise InputError(f"The M of {given!r} is mega, which is unlikely to be meant. State `units`.")
+        try:
+            convert = self._convert(
+                given or self.units, substance, has_ratio="scale" in spec.model_fields_set
+            )
+        except amounts.OtherSubstanceError as error:
+            raise InputError(f"{error} {self._ratio(error.given, error.wanted)}") from None
+        except InputError as error:
+            raise InputError(
+                f"{error} The setting `units` overrides the file's. For a factor of your own, set "
+                f"`units: {self.units}` and give it as `scale`."
+            ) from None
+        return convert.scaled(spec.scale)
+
+    def _ratio(self, given: Substance, wanted: Substance) -> str:
+        if given.molar_mass is None or wanted.molar_mass is None:
+            return f"Set `units: {self.units}`, and as `scale` the {self.units} for each unit of the file."
+        kind = "grams" if amounts.amounts_in(self.units)[0].is_mass else "moles"
+        return f"Set `scale` to the {kind} of {wanted.symbol} for each of {given.symbol}."
+
+    def _convert(self, given: str, counts: Substance | None, has_ratio: bool) -> Conversion:
+        if match := _LOGARITHM.fullmatch(given):
+            return replace(self._convert(match[1] or match[2], counts, has_ratio), logarithmic=True)
+        # To UDUNITS a practical salinity in "1" is a thousand times too salty, and "ppt" is per trillion.
+        if self.units == "1e-3" and _SALINITY.fullmatch(given.strip()):
+            return Conversion()
+        given = _respelt(given)
+        if powers(parse(self.units)).get("m") == -3:
+            given = _BY_MASS.get(given, given)
+        known = amounts.substance_of(given) or counts or amounts.substance_of(self.units) or self.substance
+        given, wanted = (amounts.with_oxygen(each, known) for each in (given, self.units))
+        source, target = parse(given), parse(wanted)
+        bridges = [amounts.bridge(given, wanted, counts, self.substance, has_ratio=has_ratio, name=self.name)]
+        if self.photons and known in (None, PHOTONS):
+            how = (f"{PHOTONS_PER_JOULE} µmol of photons in a joule",)
+            bridges += [amounts.Bridge(PHOTONS_PER_JOULE**n, f"(umol J-1)^{n}", how) for n in (-1, 1)]
+        for bridge in bridges:
+            if (scale := factor(source * parse(bridge.units), target)) is not None:
+                is_temperature = factor(source, parse("K")) is not None
+                offset = float(source.convert(0.0, target)) if is_temperature else 0.0
+                return Conversion(scale * bridge.size, offset, how=bridge.how)
+        raise InputError(
+            f"The units {given!r} cannot be converted to {self.units!r}.{_why_not(given, wanted)}"
+        )
+
+
+def conversion(given: str, wanted: str) -> Conversion:
+    """What turns values in the units `given` into `wanted`."""
+    return Wanted(wanted)._convert(given, None, has_ratio=False)
+
+
+def stated_substance(name: str, standard_name: str = "", expressed_as: str = "") -> Substance | None:
+    """What a variable counts, by the attribute of our own output, its CF standard name or its name."""
+    return (
+        substances.named(expressed_as)
+        or substances.of_standard_name(standard_name)
+        or substances.of_variable_name(name)
+    )
 
 
 def _respelt(units: str) -> str:
+    units = units.strip().lower() if _CAPITALS.fullmatch(units.strip()) else units.strip()
     for pattern, replacement in _FILE_SPELLINGS:
-        units = re.sub(pattern, replacement, units.strip())
+        units = re.sub(pattern, replacement, units)
     return units
 
 
-def _common_substance(given: str, wanted: str) -> str | None:
-    named = {match[1] for text in (given, wanted) if (match := _SUBSTANCE.search(text))}
-    if len(named) > 1:
-        raise InputError(
-            f"{given!r} and {wanted!r} count different elements. "
-            "Give `units` without the element, and their ratio as `scale`."
-        )
-    return named.pop() if named else None
-
-
-def _bridges(substance: str | None, photons: bool) -> list[tuple[str, float]]:
-    """The constants, as units and size, that a conversion may multiply by."""
-    bridges = [("1", 1.0), ("kg m-3", SEA_WATER_DENSITY)]
-    if substance:
-        mass = MOLAR_MASS[substance]
-        bridges += [(f"{units} mol g-1", size / mass) for units, size in bridges[:2]]
-        bridges += [(f"{units} g mol-1", size * mass) for units, size in bridges[:2]]
-    if photons:
-        bridges += [("J umol-1", 1 / PHOTONS_PER_JOULE), ("umol J-1", PHOTONS_PER_JOULE)]
-    return bridges
+def _why_not(given: str, wanted: str) -> str:
+    if parse(given) == parse("%") and amounts.amounts_in(wanted):
+        return " A saturation becomes a concentration only with the water's temperature and salinity."
+    return " If it is oxygen, say so: 'ml O2 l-1'." * (amounts.with_oxygen(given, OXYGEN) != given)

@@ -7,7 +7,7 @@ import numpy as np
 
 from bgc_component.errors import InputError
 from coupling.inputs.arrays import Floats
-from coupling.inputs.conversions import file_conversion
+from coupling.inputs.conversions import Wanted
 from coupling.inputs.netcdf.dataset import Dataset, find_files
 from coupling.inputs.netcdf.file import is_netcdf
 from coupling.inputs.netcdf.masks import Water
@@ -45,7 +45,7 @@ def read_observations(
     try:
         if samples.times is None:
             raise InputError("It has no times. Name their column with `time`.")
-        convert = file_conversion(samples.units, units).scaled(spec.scale)
+        convert = Wanted(units).of_file(samples.units, None, spec)
     except InputError as error:
         raise InputError(f"{samples.origin}: {error}") from None
     times = _on_clock(samples.times, samples, clock)

@@ -7,12 +7,14 @@ from pathlib import Path
 import numpy as np
 
 from bgc_component.errors import InputError
+from bgc_component.language.counting import counted_by
 from bgc_component.language.declarations import Pool, Tracer
 from coupling.inputs.arrays import Floats
-from coupling.inputs.conversions import check_element, conversion
+from coupling.inputs.conversions import Wanted, stated_substance
 from coupling.inputs.netcdf.dataset import Dataset, find_files
 from coupling.inputs.netcdf.file import is_netcdf
 from coupling.inputs.netcdf.variable import Variable
+from coupling.inputs.provenance import Provenance
 from coupling.inputs.quantities import split_quantity
 from coupling.inputs.readings import Reading, in_units, of_table, of_variable, placed, within_limits
 from coupling.inputs.sources import Recorded, Sine, Source, Steady
@@ -37,7 +39,7 @@ class Inputs:
     """Opens the inputs of one run on one `target`.
 
     `period` is the first and the last time that will be sampled. Files are relative to `directory`, and an
-    input that names none comes from the host's `dataset`.
+    input that names none comes from the host's `dataset`. `provenance` says how each was read.
     """
 
     def __init__(
@@ -51,6 +53,8 @@ class Inputs:
         self.target, self.clock, self.period = target, clock, period
         self._directory, self._dataset = directory, dataset
         self._datasets: dict[tuple[Path, ...], Dataset] = {}
+        self._series: list[Recorded] = []
+        self.provenance: dict[str, Provenance] = {}
 
     def open(
         self,
@@ -66,7 +70,11 @@ class Inputs:
             with _about(name):
                 if self._dataset is None or self._dataset.find(*standard_names) is None:
                     return None
-        return self._open(name, spec or _AS_IT_IS, units, at, standard_names, self.period)
+        wanted = Wanted(units, stated_substance(name), name != "shortwave", name)
+        source, self.provenance[name] = self._open(
+            name, spec or _AS_IT_IS, wanted, at, standard_names, self.period
+        )
+        return source
 
     def initial(
         self,
@@ -78,7 +86,11 @@ class Inputs:
         of: Tracer | Pool | None = None,
     ) -> Floats:
         """A new array of the field `name` at the clock's start, counted in the element `of` that variable."""
-        return self._open(name, spec, units, at, (), (0.0, 0.0), of).at(0.0).copy()
+        wanted = Wanted(units, (counted_by(of) if of else None) or stated_substance(name), of is None, name)
+        source, provenance = self._open(name, spec, wanted, at, (), (0.0, 0.0))
+        if spec.units or not isinstance(spec.value, float):  # a bare number leaves nothing to misread
+            self.provenance[f"initial {name}"] = provenance
+        return source.at(0.0).copy()
 
     def records(
         self, variable: Variable, load: Callable[[int], Floats], spec: InputSpec | None = None
@@ -88,9 +100,15 @@ class Inputs:
         def stacked(records: slice) -> Floats:
             return np.stack([load(record) for record in range(records.start, records.stop)])
 
-        reading = Reading(str(variable), variable.units, variable.shape[0], stacked, lambda: variable.stamps)
+        provenance = self.provenance["currents"] = Provenance(str(variable))
+        reading = Reading(provenance, variable.units, variable.shape[0], stacked, lambda: variable.stamps)
         with _about(reading.origin):
             return self._in_time(placed(reading, spec or _AS_IT_IS), spec or _AS_IT_IS, self.period)
+
+    def read_through(self, times: Floats) -> None:
+        """Load every record that these times draw on, so that a fault in a late one shows now."""
+        for series in self._series:
+            series.read_through(times)
 
     def close(self) -> None:
         """Close the files that the inputs named."""
@@ -101,44 +119,45 @@ class Inputs:
         self,
         name: str,
         spec: InputSpec,
-        units: str,
+        wanted: Wanted,
         at: Location,
         standard_names: Sequence[str],
         period: tuple[float, float],
-        of: Tracer | Pool | None = None,
-    ) -> Source:
+    ) -> tuple[Source, Provenance]:
         with _about(name):
             if spec.value is not None or spec.mean is not None:
-                if of:
-                    _, given = split_quantity(spec.mean if spec.value is None else spec.value)
-                    check_element(given or spec.units, of)
-                return self._formula(name, spec, units, at)
+                return self._formula(name, spec, wanted, at)
             reading = self._reading(name, spec, at, standard_names)
         with _about(f"{name} from {reading.origin}"):
-            if of and spec.scale == 1:
-                check_element(reading.units, of)
-            reading = in_units(placed(reading, spec), spec, units, photons=name != "shortwave")
-            return self._in_time(within_limits(reading, self.target.wet_at(at), name, units), spec, period)
+            reading = in_units(placed(reading, spec), spec, wanted)
+            reading = within_limits(reading, self.target.wet_at(at), name, wanted.units)
+            return self._in_time(reading, spec, period), reading.provenance
 
-    def _formula(self, name: str, spec: InputSpec, units: str, at: Location) -> Source:
-        def converted(amount: float | str | None, difference: bool = False) -> float:
-            number, given = split_quantity(amount)
-            convert = conversion(given or spec.units or units, units, photons=name != "shortwave")
-            return number * convert.scale if difference else convert.of(number)
-
-        wet = self.target.wet_at(at)
-        middle = converted(spec.mean if spec.value is None else spec.value)
-        amplitude = 0.0 if spec.amplitude is None else converted(spec.amplitude, difference=True)
+    def _formula(self, name: str, spec: InputSpec, wanted: Wanted, at: Location) -> tuple[Source, Provenance]:
+        wet, units = self.target.wet_at(at), wanted.units
+        number, given = split_quantity(spec.mean if spec.value is None else spec.value)
+        convert = wanted.of_number(given or spec.units or units)
+        swing, swing_units = split_quantity(spec.amplitude or 0.0)
+        middle, amplitude = (
+            convert.of(number),
+            swing * wanted.of_number(swing_units or spec.units or units).scale,
+        )
+        extremes = middle - abs(amplitude), middle + abs(amplitude)
         lowest, highest, _ = limits(name, units)
-        for value in (middle - abs(amplitude), middle + abs(amplitude)):
+        for value in extremes:
             if not lowest <= value <= highest:
                 raise InputError(
                     f"It reaches {value:g}, and must lie from {lowest:g} to {highest:g} ({units}). "
                     "Correct it, or state its units."
                 )
-        if spec.period is None:
-            return Steady(np.where(wet, middle, 0.0), f"{middle:g} {units}")
-        return Sine(middle, amplitude, spec.period, spec.delay, wet)
+        source: Source = (
+            Steady(np.where(wet, middle, 0.0), "a number")
+            if spec.period is None
+            else Sine(middle, amplitude, spec.period, spec.delay, wet)
+        )
+        return source, Provenance(
+            source.origin, [convert.describe(given or spec.units, units)], extremes=extremes
+        )
 
     def _reading(self, name: str, spec: InputSpec, at: Location, standard_names: Sequence[str]) -> Reading:
         paths = tuple(path.absolute() for path in find_files(spec.file or [], self._directory))
@@ -159,6 +178,7 @@ class Inputs:
             record = spec.record or 0
             if record >= reading.count:
                 raise InputError(f"`record` is {record}, but the records are 0 to {reading.count - 1}.")
+            reading.provenance.clauses.append(f"record {record} at all times" * (reading.count > 1))
             return Steady(reading.load(slice(record, record + 1))[0], reading.origin)
         interpolation = spec.interpolation or reading.interpolation
         timeline = Timeline(reading.stamps(), self.clock, interpolation, spec.cyclic)
@@ -170,4 +190,7 @@ class Inputs:
                     f"Record {copy} comes one cycle after record {original}, but has other values. Cut the "
                     "file to whole cycles, or set `cyclic: false`."
                 )
-        return Recorded(timeline, reading.load, period, reading.origin)
+        reading.provenance.clauses.append(timeline.how)
+        series = Recorded(timeline, reading.load, period, reading.origin)
+        self._series += [series] * (period == self.period)
+        return series

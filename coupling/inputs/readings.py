@@ -8,10 +8,12 @@ from pathlib import Path
 import numpy as np
 
 from bgc_component.errors import InputError
+from bgc_component.units.substances import Substance
 from coupling.inputs.arrays import Flags, Floats
-from coupling.inputs.conversions import conversion, file_conversion
+from coupling.inputs.conversions import Wanted, conversion, stated_substance
 from coupling.inputs.netcdf.dataset import Dataset
 from coupling.inputs.netcdf.variable import Variable
+from coupling.inputs.provenance import Provenance
 from coupling.inputs.sources import Load
 from coupling.inputs.space.profiles import Profiles
 from coupling.inputs.space.regridding import onto
@@ -30,13 +32,18 @@ _SAMPLE = 48  # records that show how radiation was accumulated
 class Reading:
     """`count` records that `load` gives in `units`. Their `stamps` are read only if they are needed."""
 
-    origin: str
+    provenance: Provenance
     units: str | None
     count: int
     load: Load
     stamps: Callable[[], Stamps]
     brightest_series: Callable[[], Floats] = lambda: np.zeros(1)
+    substance: Substance | None = None  # what the file says that they count, apart from their units
     interpolation: Interpolation = "linear"
+
+    @property
+    def origin(self) -> str:
+        return self.provenance.origin
 
 
 def of_variable(
@@ -53,9 +60,15 @@ def of_variable(
         series = sample.reshape(len(sample), -1)
         return series[:, series.max(axis=0).argmax()]
 
-    load = onto(target, at, variable, spec, name, host)
+    load, standard_name = onto(target, at, variable, spec, name, host), variable.stored.text("standard_name")
     return Reading(
-        str(variable), variable.units, variable.shape[0], load, lambda: variable.stamps, brightest_series
+        Provenance(str(variable), [load.how], standard_name, from_host=host is not None),
+        variable.units,
+        variable.shape[0],
+        load,
+        lambda: variable.stamps,
+        brightest_series,
+        stated_substance(variable.name, standard_name, variable.stored.text("expressed_as")),
     )
 
 
@@ -66,7 +79,7 @@ def of_table(paths: Sequence[Path], spec: InputSpec, target: Target, at: Locatio
         samples, target.depths_at(at), target.wet_at(at), "hold" if at == "surface" else spec.beyond
     )
     return Reading(
-        samples.origin,
+        Provenance(samples.origin, [*samples.notes, profiles.how]),
         samples.units,
         profiles.count,
         profiles,
@@ -83,12 +96,13 @@ def placed(reading: Reading, spec: InputSpec) -> Reading:
     )
 
 
-def in_units(reading: Reading, spec: InputSpec, units: str, photons: bool) -> Reading:
-    """The same records in `units`."""
-    given = reading.units
+def in_units(reading: Reading, spec: InputSpec, wanted: Wanted) -> Reading:
+    """The same records in the wanted units."""
+    given, units = reading.units, wanted.units
     if given and (spec.accumulated is not None or accumulation.is_accumulated(given, units)):
         reading, given = _per_second(reading, spec, given), f"({given})/s"
-    convert = file_conversion(given, units, photons=photons).scaled(spec.scale)
+    convert = wanted.of_file(given, reading.substance, spec)
+    reading.provenance.clauses.insert(0, convert.describe(given, units))
     load = reading.load
     return replace(reading, units=units, load=lambda records: convert(load(records)))
 
@@ -121,10 +135,12 @@ def within_limits(reading: Reading, wet: Flags, name: str, units: str) -> Readin
 
     def load(records: slice) -> Floats:
         values = np.where(wet, reading.load(records), 0.0)
-        low, high = values.min(), values.max()
+        low, high = values.min(where=wet, initial=np.inf), values.max(where=wet, initial=-np.inf)
         if not (lowest - noise <= low and high <= highest + noise):
             first = tuple(np.argwhere(~((values >= lowest - noise) & (values <= highest + noise)))[0])
             raise InputError(_fault(reading, records.start + int(first[0]), float(values[first]), name))
+        if low <= high:
+            reading.provenance.include(float(max(low, lowest)), float(min(high, highest)))
         return values if lowest <= low and high <= highest else values.clip(lowest, highest)
 
     return replace(reading, load=load)

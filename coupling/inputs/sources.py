@@ -11,6 +11,7 @@ from coupling.inputs.time.timeline import Timeline
 
 Load = Callable[[slice], Floats]  # a slice of records, stacked
 _SMALL_FIELD = 4096  # cells; below this a read costs more than the records that it skips
+_AT_ONCE = 1 << 18  # values, where records are only checked
 
 
 class Source(Protocol):
@@ -113,6 +114,14 @@ class Recorded:
         fields *= weight.reshape(-1, *[1] * self._field.ndim)
         fields += start
         return np.asarray(fields)
+
+    def read_through(self, times: Floats) -> None:
+        """Load each record that these times draw on, and keep none."""
+        before, after, _ = self._timeline.locate(times)
+        for group in runs(np.union1d(before, after), 1):
+            for part in np.array_split(group, -(-len(group) * self._field.size // _AT_ONCE)):
+                if part.size:
+                    self._load(span(part))
 
     def _record(self, record: int) -> Floats:
         if record in self._held:

@@ -24,12 +24,16 @@ _SURFACE_PAR = tuple(
     for medium in ("sea_water", "air")
     for kind in ("radiative", "photon")
 )
-_SHORTWAVE = (
-    "surface_net_downward_shortwave_flux",
-    "net_downward_shortwave_flux_at_sea_water_surface",
-    "surface_downwelling_shortwave_flux_in_air",
-    "surface_downwelling_shortwave_flux",
-)
+# Whether shortwave has passed the sea ice. Atmosphere models give the first name to the flux into the ice's
+# top, and ocean models to that into the water.
+UNDER_ICE = {
+    "surface_net_downward_shortwave_flux": None,
+    "net_downward_shortwave_flux_at_sea_water_surface": True,
+    "surface_downwelling_shortwave_flux_in_air": False,
+    "surface_downwelling_shortwave_flux": False,
+    "downwelling_shortwave_flux_in_sea_water": True,
+}
+_SHORTWAVE = tuple(UNDER_ICE)[:-1]  # the last is a profile, whose top level lies some way down
 _TEMPERATURE = tuple(f"sea_water_{kind}temperature" for kind in ("", "potential_", "conservative_"))
 _SALINITY = tuple(
     f"sea_water_{kind}salinity" for kind in ("", "practical_", "absolute_", "reference_", "preformed_")

@@ -133,6 +133,7 @@ def _run(arguments: argparse.Namespace, comm: "Intracomm | None") -> None:
 
 def _check(arguments: argparse.Namespace, comm: "Intracomm | None") -> None:
     """Validate a case, measure its errors, and advise on the sub-steps and the host's step."""
+    from bgc_component.errors import IntegrationError
     from coupling.runner.check import check_case
 
     findings = check_case(
@@ -144,7 +145,9 @@ def _check(arguments: argparse.Namespace, comm: "Intracomm | None") -> None:
         comm=comm,
     )
     if is_writer(comm):
-        print(findings)
+        print(findings, flush=True)
+    if findings.failure:
+        raise IntegrationError(findings.failure)
 
 
 def _report(arguments: argparse.Namespace, comm: "Intracomm | None") -> None:

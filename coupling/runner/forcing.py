@@ -1,14 +1,18 @@
 """The inputs that a case's model needs, from the case, the host or the host's file."""
 
+import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from bgc_component.errors import BgcWarning
 from bgc_component.language.standard_inputs import STANDARD_INPUTS
 from coupling.hosts import Host
 from coupling.inputs import Inputs, Source
+from coupling.inputs.provenance import Provenance
+from coupling.inputs.standard_names import UNDER_ICE
 from coupling.runner.case import Case
 from coupling.runner.validation import noting
 
@@ -18,8 +22,8 @@ _SHORTWAVE_TO_PAR = ("par_fraction", "ice_fraction")
 class Forcing:
     """Sources by name, sampled into the keyword arguments that the coupler takes."""
 
-    def __init__(self, sources: Mapping[str, Source]) -> None:
-        self.sources = dict(sources)
+    def __init__(self, sources: Mapping[str, Source], under_ice: bool = False) -> None:
+        self.sources, self._under_ice = dict(sources), under_ice
 
     def at(self, seconds: float) -> dict[str, Any]:
         """The inputs at one time. Each call refills the same arrays."""
@@ -31,6 +35,9 @@ class Forcing:
 
     def _keywords(self, sample: Callable[[Source], Any]) -> dict[str, Any]:
         values = {name: sample(source) for name, source in self.sources.items()}
+        if self._under_ice:  # given PAR, the coupler does not make its own from shortwave and ice
+            share = values.get("par_fraction", STANDARD_INPUTS["par_fraction"].default)
+            values["surface_par"] = share * values["shortwave"]
         own = {name: values.pop(name) for name in self.sources if name not in STANDARD_INPUTS}
         return values | {"inputs": own} if own else values
 
@@ -38,17 +45,21 @@ class Forcing:
 def open_forcing(case: Case, host: Host, inputs: Inputs) -> Forcing:
     """Open what the model uses. Whatever is wrong or lacking is noted in the case's document."""
     finder = _Finder(case, host, inputs)
-    required = case.model.required_inputs()
+    required = case.model.required_inputs(case.diagnostics)
     has_par = "par" in finder.listed
     if has_par:
         finder.find("par")
-    wants_light = "surface_par" in required or "par" in case.diagnostics
-    if "surface_par" in case.model.inputs or (wants_light and not has_par):
+    if "surface_par" in case.model.inputs or ("surface_par" in required and not has_par):
         finder.find_light()
     for name in case.model.inputs:
         if name not in ("depth", "par", "surface_par") and not finder.find(name) and name in required:
             finder.lacks(name)
-    return Forcing(finder.sources)
+    for name, spec in case.inputs.items():
+        if spec.under_ice is not None and name != "shortwave":
+            case.document.complain(
+                ("inputs", name, "under_ice"), "Only `shortwave` takes this. Leave it out."
+            )
+    return Forcing(finder.sources, under_ice=finder.is_under_ice())
 
 
 class _Finder:
@@ -61,10 +72,12 @@ class _Finder:
     def find(self, name: str) -> bool:
         """Whether there is such an input, be it a faulty one."""
         declared, spec = self._declared[name], self._case.inputs.get(name)
-        if name in self.listed and spec is None:
+        if name in self.sources or (name in self.listed and spec is None):
             return True
         with noting(self._case.document, "inputs", name):
             source = None if spec else self._host.own_source(name, declared.units)
+            if source:
+                self._inputs.provenance[name] = Provenance(f"the host's own, in {declared.units}")
             source = source or self._inputs.open(
                 name, spec, declared.units, at="surface" if declared.surface else "centre"
             )
@@ -86,6 +99,26 @@ class _Finder:
             self.lacks("shortwave" if with_shortwave else "surface_par")
         for name in _SHORTWAVE_TO_PAR:
             self.find(name)
+
+    def is_under_ice(self) -> bool:
+        """Whether PAR comes from shortwave that has passed the ice, which must not dim it again."""
+        if not self.sources.keys() >= {"shortwave", "ice_fraction"} or "surface_par" in self.sources:
+            return False
+        light, ice = (self._inputs.provenance[name] for name in ("shortwave", "ice_fraction"))
+        spec = self._case.inputs.get("shortwave")
+        is_under = spec.under_ice if spec else None
+        if is_under is None:  # a host's nameless shortwave is most often its flux into the water
+            is_under = UNDER_ICE.get(light.standard_name, None if light.from_host else False)
+        if is_under is None and (ice.origin != "a number" or ice.extremes[1] > 0):
+            warnings.warn(
+                f"The shortwave {light.origin} may be that above the ice or that below it. It is dimmed by "
+                "`ice_fraction`. Set `under_ice` under `inputs.shortwave` to true if it has passed the ice "
+                "already, or else to false.",
+                BgcWarning,
+                stacklevel=2,
+            )
+        light.clauses.append("below the ice already" if is_under else "dimmed by the ice")
+        return bool(is_under)
 
     def lacks(self, name: str) -> None:
         declared = self._declared[name]

@@ -7,7 +7,9 @@ from typing import Any
 
 from bgc_component import __version__
 from bgc_component.errors import InputError
+from bgc_component.language.counting import counted_in
 from bgc_component.units import normalise
+from bgc_component.units.substances import Substance
 from coupling.hosts import OceanHost
 from coupling.runner.simulation import Simulation
 
@@ -38,11 +40,14 @@ class Variable:
     units: str
     long_name: str
     is_mean: bool = False
+    substance: Substance | None = None
 
     def attributes(self) -> dict[str, str]:
         """Its CF attributes."""
         method = "mean" if self.is_mean else "point"
-        return {"long_name": self.long_name, "units": self.units, "cell_methods": f"time: {method}"}
+        attributes = {"long_name": self.long_name, "units": self.units, "cell_methods": f"time: {method}"}
+        # CF's units have no room for the N of mmol N m-3.
+        return attributes | ({"expressed_as": self.substance.symbol} if self.substance else {})
 
 
 def inventory_units(concentration: str, simulation: Simulation) -> str:
@@ -59,7 +64,13 @@ def field_variables(simulation: Simulation) -> dict[str, Variable]:
     described = {name: (entry.units, entry.description) for name, entry in case.variables.items()}
     described |= {name: simulation.coupler.diagnostics[name] for name in case.diagnostics}
     return {
-        name: Variable(cf_name(name), normalise(units), description or name, name in case.means)
+        name: Variable(
+            cf_name(name),
+            normalise(units),
+            description or name,
+            name in case.means,
+            counted_in(case.model, name),
+        )
         for name, (units, description) in described.items()
     }
 

@@ -12,13 +12,16 @@ from numpy.typing import NDArray
 
 from bgc_component import Component, InputError
 from bgc_component.build import choose_backend
+from bgc_component.language.counting import counted_by
+from bgc_component.units.amounts import bridge
 from coupling.concurrent import Link
 from coupling.coupler import Coupler
 from coupling.hosts import ColumnHost, OceanHost, StepLimit, open_host
 from coupling.inputs import Inputs, InputSpec
-from coupling.inputs.conversions import check_element
 from coupling.inputs.netcdf.dataset import find_files
+from coupling.inputs.quantities import split_quantity
 from coupling.inputs.space.target import Location
+from coupling.parallel import Team
 from coupling.runner.case import Case
 from coupling.runner.document import Document
 from coupling.runner.forcing import Forcing, open_forcing
@@ -70,6 +73,14 @@ class Simulation:
         grid, shape = self.host.grid, self.host.target.wet.shape
         measures = {"cell_area": np.broadcast_to(grid.area, shape[1:])} if len(shape) > 1 else {}
         return measures | {"cell_thickness": np.broadcast_to(grid.thickness, shape)}
+
+    def inputs_read(self) -> list[str]:
+        """A line for each input and initial field, on how it was read. Collective."""
+        read = self.inputs.provenance
+        for ranges in Team(self.comm).gather({name: each.extremes for name, each in read.items()}):
+            for name in ranges.keys() & read.keys():
+                read[name].include(*ranges[name])
+        return [f"{name}: {each}" for name, each in read.items()]
 
     def charge(self, activity: str, since: float) -> float:
         """Book the time from `since` until now, which is returned."""
@@ -186,9 +197,9 @@ def _connect_host(case: Case, host: ColumnHost | OceanHost, inputs: Inputs, timi
     if is_refused:  # the host would only add that it lacks this input
         raise document.error()
     for name, amount in case.host.supply.items() if case.host.type == "box" else ():
-        if name in case.model.tracers:
+        if tracer := case.model.tracers.get(name):
             with noting(document, "host", "supply", name):
-                check_element(str(amount), case.model.tracers[name])
+                bridge(split_quantity(amount)[1] or "1", tracer.units, None, counted_by(tracer), name=name)
     with _needed(document, "inputs"):
         host.connect(inputs, case.inputs, {name: tracer.units for name, tracer in case.model.tracers.items()})
     with _needed(document, "host"):

@@ -1,5 +1,6 @@
-"""What a run tells at its end: the budgets, the fixer's corrections and where the time went."""
+"""What a run tells at its end: its inputs, its budgets, the fixer's corrections and where the time went."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from coupling import Budget, Correction
@@ -20,6 +21,7 @@ class Summary:
     correction_units: dict[str, str]
     seconds: dict[str, float]
     notes: list[str]
+    inputs: list[str]
 
     @classmethod
     def of(cls, simulation: Simulation, headline: str, notes: list[str]) -> "Summary":
@@ -33,10 +35,17 @@ class Summary:
             {name: inventory_units(tracer.units, simulation) for name, tracer in tracers.items()},
             dict(simulation.seconds),
             notes,
+            simulation.inputs_read(),
         )
 
     def __str__(self) -> str:
-        parts = [self.headline, self._budget_table(), self._correction_table(), self._time_spent()]
+        parts = [
+            self.headline,
+            list_inputs(self.inputs),
+            self._budget_table(),
+            self._correction_table(),
+            self._time_spent(),
+        ]
         return "\n\n".join(filter(None, [*parts, "\n".join(self.notes)]))
 
     def _budget_table(self) -> str:
@@ -67,6 +76,11 @@ class Summary:
             f"Time: set-up {_seconds(self.seconds['set-up'])}, stepping {_seconds(sum(stepping.values()))}"
             f"{f' ({shares})' * bool(shares)}, output {_seconds(self.seconds.get('output', 0.0))}."
         )
+
+
+def list_inputs(lines: Sequence[str]) -> str:
+    """How the inputs were read, under a heading."""
+    return "\n  ".join(["Inputs, as they were read:", *lines]) if lines else ""
 
 
 def _seconds(seconds: float) -> str:

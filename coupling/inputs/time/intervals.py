@@ -11,10 +11,10 @@ from coupling.inputs.specs import Stamp
 from coupling.inputs.time import calendars
 from coupling.inputs.time.calendars import DAY
 from coupling.inputs.time.climatology import within_one_cycle
-from coupling.inputs.time.dates import Date
 from coupling.inputs.time.stamps import Stamps
 
 _BEFORE_STAMP = {"start": 0.0, "middle": 0.5, "end": 1.0}  # the share of an interval
+_PERIODS = {1: "month", 3: "season", 12: "year"}
 _MEANS = {
     "start": "means from their stamps on",
     "middle": "means around their stamps",
@@ -36,8 +36,8 @@ def place(stamps: Stamps, stamp: Stamp | None, origin: str, *, held: bool = Fals
         return _as_means(stamps, stamps.bounds, "means over their bounds")
     is_mean = stamps.method == "mean"
     if not held and (is_mean or len(stamps.times) > 2) and (months := _months_apart(stamps)):
-        seen, period = _stamp_in(stamps, months), "month" if months == 1 else "year"
-        if seen == "start" or (seen == "end" and not is_mean):
+        seen, period = _stamp_in(stamps, months), _PERIODS[months]
+        if (seen == "start" and (is_mean or months == 1)) or (seen == "end" and not is_mean):
             _warn_of_doubt(origin, seen, period, is_mean)
         if is_mean and (seen != "middle" or months == 1):
             means = _as_means(stamps, _intervals(stamps, seen), f"means of the {period} of their stamps")
@@ -70,9 +70,9 @@ def _warn_of_doubt(origin: str, seen: Stamp, period: str, is_mean: bool) -> None
 
 
 def _months_apart(stamps: Stamps) -> int:
-    """1 for monthly records and 12 for yearly ones, of which some may be missing; else 0."""
+    """The months between monthly, seasonal or yearly records, of which some may be missing; else 0."""
     steps = np.diff(np.sort(stamps.times)) / DAY
-    for months, shortest, longest in ((1, 27, 32), (12, 359, 367)):
+    for months, shortest, longest in ((1, 27, 32), (3, 88, 93), (12, 359, 367)):
         if steps.size and steps.min() >= shortest and np.median(steps) <= longest:
             return months
     return 0
@@ -83,7 +83,7 @@ def _stamp_in(stamps: Stamps, months: int) -> Stamp:
 
     def are_first_days(times: Floats) -> bool:
         dates = (calendars.date_of(time, stamps.calendar) for time in times)
-        return all(date.day == 1 and (date.month - 1) % months == 0 for date in dates)
+        return all(date.day == 1 and (months < 12 or date.month == 1) for date in dates)
 
     return (
         "start" if are_first_days(stamps.times) else "end" if are_first_days(stamps.times + DAY) else "middle"
@@ -97,10 +97,13 @@ def _intervals(stamps: Stamps, stamp: Stamp) -> Floats:
         )
     if months := _months_apart(stamps):
         seen = _stamp_in(stamps, months)
-        if seen == stamp and (stamp != "middle" or months == 1):
-            return _calendar_periods(stamps, months, 0)
-        if {seen, stamp} == {"start", "end"}:
-            return _calendar_periods(stamps, months, -1 if stamp == "end" else 1)
+        if "middle" not in (seen, stamp) or (seen == stamp and months == 1):
+            # A stamp on a month's last day marks the start of the next.
+            firsts = [_first_of_month(time + DAY * (seen == "end"), stamps.calendar) for time in stamps.times]
+            ends = (-months, 0) if stamp == "end" else (0, months)
+            return np.array(
+                [[calendars.months_after(first, end, stamps.calendar) for end in ends] for first in firsts]
+            )
     order = np.argsort(stamps.times)
     steps = np.diff(stamps.times[order])
     usual = np.median(steps)
@@ -112,16 +115,5 @@ def _intervals(stamps: Stamps, stamp: Stamp) -> Floats:
     return np.column_stack([starts, starts + widths])
 
 
-def _calendar_periods(stamps: Stamps, months: int, later: int) -> Floats:
-    """The month or year that holds each stamp, or the one so many `later`."""
-    dates = (calendars.date_of(time, stamps.calendar) for time in stamps.times)
-    firsts = (
-        calendars.instant(Date(each.year, each.month if months == 1 else 1, 1), stamps.calendar)
-        for each in dates
-    )
-    return np.array(
-        [
-            [calendars.months_after(first, months * (later + end), stamps.calendar) for end in (0, 1)]
-            for first in firsts
-        ]
-    )
+def _first_of_month(time: float, calendar: str) -> float:
+    return calendars.instant(calendars.date_of(time, calendar)._replace(day=1, seconds=0.0), calendar)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from contextlib import closing
+from dataclasses import replace
 from functools import cache
 from math import ceil, log2
 from numbers import Real
@@ -13,6 +14,7 @@ from coupling.inputs.time.calendars import DAY
 from coupling.runner import restart
 from coupling.runner.case import load_case
 from coupling.runner.check.findings import Findings
+from coupling.runner.check.rehearsal import rehearse
 from coupling.runner.check.trials import REFINEMENT, Trials
 from coupling.runner.job import on_writer
 from coupling.runner.means import Means
@@ -56,9 +58,10 @@ def check_case(
             Output(simulation, means)  # refuses names that clash
             if path and header:
                 restart.restore(path, header, simulation, means)
-            return _measure(
-                simulation, _count_steps(simulation, span), tolerance or loaded.coupling.tolerance
-            )
+            steps = _count_steps(simulation, span)
+            failure = rehearse(simulation, means, steps)
+            findings = _measure(simulation, steps, tolerance or loaded.coupling.tolerance)
+            return replace(findings, inputs=tuple(simulation.inputs_read()), failure=failure)
 
     if loaded.is_one_column:
         return on_writer(comm, lambda: check(None))

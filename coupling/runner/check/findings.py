@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from math import isinf
 
 from bgc_component.steps import Substeps
+from coupling.runner.summary import list_inputs
 
 _UNITS = {"d": 86400, "h": 3600, "min": 60, "s": 1}
 
@@ -32,11 +33,13 @@ class Findings:
     splitting_error: float
     advised_substeps: int | None
     advised_step: float | None
+    inputs: tuple[str, ...] = ()  # a line for each, on how it was read
+    failure: str = ""  # why a run would stop within these steps
 
     @property
     def meets_tolerance(self) -> bool:
         """Whether the case does so as it stands."""
-        return self.integration_error + self.splitting_error <= self.tolerance
+        return not self.failure and self.integration_error + self.splitting_error <= self.tolerance
 
     def __str__(self) -> str:
         rows = {
@@ -52,10 +55,11 @@ class Findings:
             "Splitting error": (f"{self.splitting_error:.1e}", f"{self.splitting} at {_spell(self.step)}"),
         }
         span, verdict = _spell(self.steps * self.step), "meets" if self.meets_tolerance else "misses"
-        lines = [f"{self.name} has no mistake. Measured over {span} from {self.start}:", ""]
+        outcome = "would stop" if self.failure else "has no mistake"
+        lines = [f"{self.name} {outcome}. Measured over {span} from {self.start}:", ""]
         lines += [f"  {label:20}{figure:>9}   {remark}" for label, (figure, remark) in rows.items()]
         lines += ["", f"The case {verdict} a tolerance of {self.tolerance:g}.", self._advice()]
-        return "\n".join(lines)
+        return "\n\n".join(filter(None, ["\n".join(lines), list_inputs(self.inputs)]))
 
     def _step_limit(self) -> str:
         if isinf(self.largest_step):

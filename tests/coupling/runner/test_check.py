@@ -75,7 +75,10 @@ def test_an_explicit_scheme_gets_substeps_that_are_stable_even_while_nothing_sho
 
 def test_a_scheme_that_fails_or_cannot_meet_the_tolerance_is_told_so(bgc):
     limited = ["coupling={substeps: auto, scheme: euler, max_substeps: 3}", "time.step=1 d"]
-    stdout = bgc("check", "decay.yaml", *limited).stdout
+    check, run = (bgc(command, "decay.yaml", *limited, status=2) for command in ("check", "run"))
+    stdout = check.stdout
+    assert stdout.startswith("decay would stop")
+    assert check.stderr.splitlines()[-1] == run.stderr.splitlines()[-1]
     assert re.search(r"Integration error +fails", stdout)
     assert "No reasonable number of fixed sub-steps of euler" in stdout
 
