@@ -17,6 +17,7 @@ AMOUNT = re.compile(
     rf"(?<![A-Za-z])(?P<unit>{_UNIT})"
     rf"(?:(?:[ _-]|[ _]of[ _])?(?:(?P<label>{_LABEL})|\((?P<bracketed>{_LABEL})\))|(?![A-Za-z]))"
 )
+_AFTER_NO_AMOUNT = r"(?<!mol.)(?<!mole.)(?<!moles.)(?<!g )"
 _OXYGEN_PER_MILLILITRE = "44.661 umol"  # of the real gas at 0 °C and 1 atm, as ICES converts it
 _SUPERSCRIPTS = str.maketrans("⁻⁺⁰¹²³⁴⁵⁶⁷⁸⁹₂₃₄", "-+0123456789234")
 _SPELLINGS = [
@@ -33,7 +34,7 @@ _SPELLINGS = [
     (r"(?<![A-Za-z])([mun]?)g[ .-]at(?:oms?)?\b\.?", r"\1mol"),  # gram-atoms
     (rf"(?<![A-Za-z])Gt(?=[ _]?{_LABEL})", "Pg"),
     (
-        r"(?<![A-Za-z])(?<!mol.)(?<!mole.)(?<!moles.)(?<!g )(m|u|milli|micro|)(?:[Ee]q|equivalents?)(?![A-Za-z])",
+        rf"(?<![A-Za-z]){_AFTER_NO_AMOUNT}(m|u|milli|micro|)(?:[Ee]q|equivalents?)(?![A-Za-z])",
         r"\1mol eq",
     ),
     (r"(?<![A-Za-z])(?:cells?|ind|individuals?)(?![A-Za-z])", "count"),
