@@ -20,6 +20,19 @@ def _name_or_number(value: object) -> object:
     raise InputError(f"Expected a name, or the number of a column counted from 1, but found {value!r}.")
 
 
+def _depth(value: object) -> object:
+    return value if value is False else _name_or_number(value)
+
+
+def _flags(value: object) -> object:
+    if value == "all":
+        return value
+    flags = value if isinstance(value, list | tuple) else [value]
+    if not all(type(flag) is int or (isinstance(flag, str) and "," not in flag) for flag in flags):
+        raise InputError(f"Expected `all`, or the flags to keep as in [1, 2], but found {value!r}.")
+    return [str(flag) for flag in flags]
+
+
 def _amount(value: object) -> object:
     number, units = split_quantity(value)
     return number if units is None else value
@@ -74,13 +87,15 @@ class FileSpec(BaseModel):
     mask: str | Literal[False] | None = None
     land: str | None = None
     select: dict[str, StrictInt] = {}
-    depth: Column | None = None
+    depth: Annotated[str | StrictInt | Literal[False], BeforeValidator(_depth)] | None = None
     time: Column | None = None
     time_units: str | None = None
     stamp: Stamp | None = None
     calendar: Annotated[str, BeforeValidator(lambda name: calendar_named(str(name)))] | None = None
     date_order: DateOrder | None = None
     decimal: Literal[".", ","] | None = None
+    flags: Annotated[Literal["all"] | list[str], BeforeValidator(_flags)] | None = None  # those to keep
+    below_detection: Literal["zero", "half", "limit", "skip"] | None = None
 
 
 class InputSpec(FileSpec):
@@ -140,11 +155,14 @@ class ObservationSpec(FileSpec):
     match: Literal["date", "season"] | None = None  # how the report pairs them with the run
     lon: Annotated[float, in_units("degree"), Field(ge=-360, le=360)] | None = None
     lat: Annotated[float, in_units("degree"), Field(ge=-90, le=90)] | None = None
+    reach: Annotated[Metres, Field(gt=0)] | None = None  # keep only the samples this near to `lon` and `lat`
 
     @model_validator(mode="after")
     def _has_a_whole_position(self) -> Self:
         if (self.lon is None) != (self.lat is None):
             raise InputError("Give both `lon` and `lat`, or neither.")
+        if self.reach is not None and self.lon is None:
+            raise InputError("`reach` keeps the samples near a position. Give that as `lon` and `lat`.")
         return self
 
 

@@ -13,8 +13,10 @@ from coupling.inputs.time.dates import DATE, TIME_OF_DAY
 # A spreadsheet's error, in any language: #N/A, #NV, #VALUE!, #DIV/0!, #¿NOMBRE?, #ЗНАЧ!
 ERROR = r"#(?:(?i:n/a)|NV|[A-ZА-Я]/[A-ZА-Я]|[¡¿]?[A-ZÀ-ÞА-Я][A-ZÀ-ÞА-Я/_0]+[!?])"
 
+_BELOW = re.compile(r"(?:<=?|≤) ?([-+.,\d][\d.,eE+-]*)|(?i:< ?(?:lo[dq]|m?dl|d\.l\.)|bdl?|b\.d\.(?:l\.)?)")
 _SPOILT = re.compile(
-    rf"{ERROR}|#{{3,}}|\*{{3,}}|Err:\d+|[<>]=? ?[-+.\d][\d.,eE+-]*|[-+]?(?:1\.#\w+|(?i:inf|infinity))"
+    rf"{ERROR}|{_BELOW.pattern}|#{{3,}}|\*{{3,}}|Err:\d+"
+    r"|[<>]=? ?[-+.\d][\d.,eE+-]*|[-+]?(?:1\.#\w+|(?i:inf|infinity))"
 )
 _BLANK = re.compile(r"(?i)|-+|[–—.?]|[-+]?nan|#?n/?a|n\.a\.|n\.?d\.?|null|none|missing|\\n")
 _NUMBER = re.compile(r"[-+]?(?:\d[\d.,]*|[.,]\d+|\d{1,3}(?:[ '’]\d{3})+(?:[.,]\d+)?)(?:[eEdD][-+]?\d+)?")
@@ -31,6 +33,12 @@ def is_blank(cell: str) -> bool:
 def is_spoilt(cell: str) -> bool:
     """Whether a cell is what programs write in place of a number: an error, an overflow or a limit."""
     return _SPOILT.fullmatch(cell) is not None
+
+
+def detection_limit(cell: str) -> str | None:
+    """The limit in a cell such as `<0.01`; empty in one such as `<LOD`; None if it is not below detection."""
+    match = _BELOW.fullmatch(cell)
+    return match and (match[1] or "")
 
 
 def is_date(cell: str) -> bool:
@@ -74,6 +82,11 @@ def read_numbers(cells: Sequence[str], lines: Sequence[int], mark: str | None, d
             )
         numbers[index] = number
     return numbers
+
+
+def numbers_or_nan(cells: Sequence[str], mark: str | None) -> Floats:
+    """The cells' numbers, with NaN for whatever is none."""
+    return np.array([_number(cell, mark or ".") for cell in cells], dtype=np.float64)
 
 
 def _number(cell: str, mark: str) -> float | None:

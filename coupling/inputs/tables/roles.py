@@ -5,7 +5,8 @@ import re
 from bgc_component.errors import InputError
 from coupling.inputs.arrays import Floats
 from coupling.inputs.tables import cells
-from coupling.inputs.tables.table import Column, Table
+from coupling.inputs.tables.columns import Column, Table
+from coupling.inputs.tables.flags import is_flag
 
 
 class Roles:
@@ -13,16 +14,17 @@ class Roles:
 
     def __init__(self, table: Table, decimal: str | None) -> None:
         self.table = table
-        self._mark = decimal or cells.decimal_mark({cell for each in table.columns for cell in each.cells})
-        self._taken: set[int] = set()
+        self.mark = decimal or cells.decimal_mark({cell for each in table.columns for cell in each.cells})
+        self.taken: list[Column] = []
 
     def free(self) -> list[Column]:
         """The columns that are not empty and have no role yet."""
-        return [each for each in self.table.columns if each.number not in self._taken and any(each.cells)]
+        numbers = {each.number for each in self.taken}
+        return [each for each in self.table.columns if each.number not in numbers and any(each.cells)]
 
     def take(self, column: Column) -> Column:
         """Mark a column as having a role."""
-        self._taken.add(column.number)
+        self.taken.append(column)
         return column
 
     def named(self, name: str | int) -> Column:
@@ -35,8 +37,9 @@ class Roles:
 
     def remaining(self, name: str) -> Column:
         """Take the free column `name`, or the only one."""
-        free = [each for each in self.free() if any(map(cells.is_value, each.cells))]
+        free = [each for each in self.free() if not is_flag(each) and any(map(_is_measured, each.cells))]
         named = [each for each in free if each.key == name.lower()]
+        named = named or [each for each in free if each.answers_to(name)]
         if len(named) == 1 or len(free) == 1:
             return self.take((named or free)[0])
         if not free:
@@ -50,4 +53,8 @@ class Roles:
         """A column's numbers, NaN where it is blank."""
         # Where semicolons part the cells, 1.234 beside 850 may well be a thousand and more.
         may_group = self.table.separator == ";" and any(re.fullmatch(r"\d{3}", cell) for cell in column.cells)
-        return cells.read_numbers(column.cells, column.lines, self._mark, ".," if may_group else ",")
+        return cells.read_numbers(column.cells, column.lines, self.mark, ".," if may_group else ",")
+
+
+def _is_measured(cell: str) -> bool:
+    return cells.is_value(cell.lstrip("?/*#")) or cells.detection_limit(cell) is not None

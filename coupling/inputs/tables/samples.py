@@ -4,78 +4,125 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from bgc_component.errors import InputError
 from coupling.inputs.arrays import Floats
-from coupling.inputs.netcdf import levels
-from coupling.inputs.samples import Samples
-from coupling.inputs.specs import FileSpec
-from coupling.inputs.tables import cells
+from coupling.inputs.samples import Samples, depths, join
+from coupling.inputs.samples.quality import Screening
+from coupling.inputs.specs import FileSpec, InputSpec
+from coupling.inputs.tables import cells, flags
+from coupling.inputs.tables.columns import Column
 from coupling.inputs.tables.roles import Roles
-from coupling.inputs.tables.table import Column, read_table
+from coupling.inputs.tables.table import read_table
 from coupling.inputs.tables.times import row_times
 
-_DEPTH = r"z|dep|depth.*|pres|pressure"
-_LON, _LAT = r"lon(g|gitude)?_?[ew]?", r"lat(itude)?_?[ns]?"
+_LON, _LAT = (rf"(g2|dec(imal)?_?)?{name}" for name in (r"lon(g|gitude)?_?[ew]?", r"lat(itude)?_?[ns]?"))
+_STANDARD_NAME = r"(mole|mass)_concentration_of_\w+|moles_of_\w+"  # ERDDAP's servers name columns so
+_DEPTH_CODES = (-99.0, -999.0, -9999.0)
 
 
 def read_samples(paths: Sequence[Path], spec: FileSpec, name: str) -> Samples:
     """The rows of these tables that have a value. `name` picks the column if `spec` does not."""
-    parts = []
+    parts, screening = [], Screening(spec)
     for path in paths:
         try:
-            parts.append(_samples_of(Roles(read_table(path), spec.decimal), spec, name))
+            parts.append(_samples_of(Roles(read_table(path), spec.decimal), spec, name, screening))
         except InputError as error:
             raise InputError(f"In {path}: {error}") from None
-    first = parts[0]
-    if len({(part.units, part.times is None, part.depths is None) for part in parts}) > 1:
-        raise InputError(
-            f"The files beside {first.origin} differ in their units or columns. They must agree."
-        )
-    known = np.isfinite(np.concatenate([part.values for part in parts]))
-    if not known.any():
-        raise InputError(f"{first.origin} holds only missing values.")
-    joined: dict[str, Any] = {}
-    for field in ("values", "times", "depths", "lon", "lat"):
-        arrays = [getattr(part, field) for part in parts]
-        joined[field] = None if any(each is None for each in arrays) else np.concatenate(arrays)[known]
-    more = f" and {len(parts) - 1} more files" if len(parts) > 1 else ""
-    return replace(first, origin=first.origin + more, **joined)
+    return join(parts, screening)
 
 
-def _samples_of(roles: Roles, spec: FileSpec, name: str) -> Samples:
+def _samples_of(roles: Roles, spec: FileSpec, name: str, screening: Screening) -> Samples:
+    table = roles.table
     chosen = None if spec.variable is None else roles.named(spec.variable)
-    depth = roles.named(spec.depth) if spec.depth else roles.like(_DEPTH)
+    named = roles.named(spec.depth) if spec.depth else None
     lon, lat = _degrees(roles, _LON, negative="w"), _degrees(roles, _LAT, negative="s")
+    before = len(roles.taken)
     stamps = row_times(roles, spec)
-    if stamps is None and depth is None and len(roles.table.columns[0].cells) > 1:
+    timing = roles.taken[before:]
+    depth = named
+    if spec.depth is None:
+        places = [each for each in (stamps.times if stamps else None, lon, lat) if each is not None]
+        depth = _find_depth(
+            roles, spec, name, places, strict=bool(stamps) and not isinstance(spec, InputSpec)
+        )
+    if stamps is None and depth is None and len(table.columns[0].cells) > 1:
         raise InputError(
             "No column is clearly a time or a depth. Name or number one with `depth`, or with `time` "
             "(and `time_units`, if it holds numbers)."
         )
     column = chosen or roles.remaining(name)
-    values = cells.without_codes(roles.numbers(column), column.lines, spec.missing)
-    samples = Samples(f"{column} in {roles.table.path}", _units(column, spec), values, lon=lon, lat=lat)
+    if table.archive:
+        screening.note(f"{table.archive} format")
+    screening.note(f"time from {' and '.join(map(str, timing))}" if timing else "no time")
+    screening.note(depths.note(_candidate(roles, depth, spec) if depth else None))
+    values = _values(roles, column, spec, screening)
+    of_place = [flags.flags_of(table, each) for each in (*timing, depth) if each]
+    screening.by_flags_of_place(
+        values, [*(each for found in of_place for each in found), *flags.flags_of_rows(table)]
+    )
+    standard_name = column.name if re.fullmatch(_STANDARD_NAME, column.name) else ""
+    samples = Samples(
+        f"{column} in {table.path}",
+        _units(column, spec),
+        values,
+        lon=lon,
+        lat=lat,
+        standard_name=standard_name,
+    )
     if depth:
-        samples = replace(samples, depths=(depths := _depths(roles, depth, spec)))
-        blank = np.array([cells.is_blank(cell) for cell in depth.cells])
-        _refuse_unplaced(column, blank & np.isfinite(values), "depth")
-        values[np.isnan(depths)] = np.nan  # a bottle whose depth is coded as unknown
+        if table.archive == "PANGAEA":
+            depth, marks = flags.without_marks(depth)
+            screening.by_flags_of_place(values, [marks])
+        numbers = _without_depth_codes(roles.numbers(depth), spec)
+        samples = replace(samples, depths=_candidate(roles, depth, spec).metres(numbers))
+        _place(roles, depth, numbers, values, "depth", screening)
     if stamps:
-        _refuse_unplaced(column, np.isnan(stamps.times) & np.isfinite(values), "time")
+        _place(roles, timing[0], stamps.times, values, "time", screening)
         samples = replace(
             samples, times=stamps.times, calendar=stamps.calendar, climatology=bool(stamps.cycle)
         )
     return samples
 
 
-def _refuse_unplaced(column: Column, unplaced: Any, lacking: str) -> None:
-    if unplaced.any():
-        line = column.lines[unplaced.argmax()]
-        raise InputError(f"Line {line} has a value but no {lacking}. Fill it in, or mark the line with #.")
+def _values(roles: Roles, column: Column, spec: FileSpec, screening: Screening) -> Floats:
+    """A column's numbers, but for those that their flags leave out."""
+    table, flagged = roles.table, flags.flags_of(roles.table, column)
+    if table.archive == "PANGAEA":
+        column, marks = flags.without_marks(column)
+        flagged.append(marks)
+    limits = [cells.detection_limit(cell) for cell in column.cells]
+    bare = [cell if limit is None else limit for cell, limit in zip(column.cells, limits, strict=True)]
+    values = cells.without_codes(roles.numbers(replace(column, cells=bare)), column.lines, spec.missing)
+    if adjusted := table.like(f"{re.escape(column.key)}_adjusted"):
+        screening.beside_adjusted(adjusted.name, cells.numbers_or_nan(adjusted.cells, roles.mark))
+    elif (key := column.key.removesuffix("_adjusted")) != column.key and (raw := table.like(re.escape(key))):
+        screening.beside_raw(raw.name, cells.numbers_or_nan(raw.cells, roles.mark), values)
+    values[[limit == "" for limit in limits]] = np.inf
+    below = screening.by_flags(values, flagged) | [limit is not None for limit in limits]
+
+    def describe(row: int) -> str:
+        what = "flagged as" if limits[row] is None else "not a number, but"
+        return f"Line {column.lines[row]}: {column.cells[row]!r} is {what}"
+
+    screening.below_detection(values, below, describe)
+    return values
+
+
+def _place(
+    roles: Roles, column: Column, numbers: Floats, values: Floats, what: str, screening: Screening
+) -> None:
+    """Leave out the values without a time or depth, if an archive or a code says that it is not known."""
+    lacking = np.isnan(numbers) & np.isfinite(values)
+    for row in () if roles.table.archive else np.flatnonzero(lacking):
+        cell = column.cells[row]
+        if cell != "NaN" and (what == "time" or cells.is_blank(cell)):
+            raise InputError(
+                f"Line {column.lines[row]} has a value but no {what}. Fill it in, or mark the line with #."
+            )
+    screening.leave_out(values, lacking, f"having no {what}")
 
 
 def _units(column: Column, spec: FileSpec) -> str | None:
@@ -85,13 +132,37 @@ def _units(column: Column, spec: FileSpec) -> str | None:
     return units
 
 
-def _depths(roles: Roles, column: Column, spec: FileSpec) -> Floats:
-    numbers = roles.numbers(column)
-    if (numbers > 1).any():  # among heights, -999 is a place in the sea
-        negative = [code for code in spec.missing or () if code < 0]
-        numbers = cells.without_codes(numbers, column.lines, [-99.0, -999.0, -9999.0, *negative])
-    units = column.units or next((each for each in ("cm", "km") if column.key.endswith(f"_{each}")), "m")
-    return levels.downward(numbers, units.lower())
+def _find_depth(roles: Roles, spec: FileSpec, name: str, places: list[Floats], strict: bool) -> Column | None:
+    table = roles.table
+    free = [each for each in roles.free() if not flags.is_flag(each) and any(map(cells.is_value, each.cells))]
+    if table.like("ctdprs.*"):  # WHP-exchange's DEPTH is the sea floor's
+        free = [each for each in free if each.key != "depth"]
+    if table.archive == "PANGAEA":  # and so is its Elevation
+        free = [each for each in free if each.key != "elevation"]
+    if spec.variable is None:  # the values are not their own depth
+        own = [each for each in free if each.answers_to(name)]
+        free = [each for each in free if each not in own] if own or len(free) > 1 else []
+    candidates = {_candidate(roles, each, spec): each for each in free}
+    rows = np.column_stack([np.zeros(len(table.columns[0].cells)), *places])
+    found = depths.choose(list(candidates), rows, strict)
+    return roles.take(candidates[found]) if found else None
+
+
+def _candidate(roles: Roles, column: Column, spec: FileSpec) -> depths.Candidate:
+    def read() -> Floats:
+        return _without_depth_codes(cells.numbers_or_nan(column.cells, roles.mark), spec)
+
+    is_unique = [each.name for each in roles.table.columns].count(column.name) == 1
+    key = column.name if is_unique and re.fullmatch(r"[^\W\d][\w .]*", column.name) else column.number
+    units = column.units or ("dbar" if column.key == "ctdprs" else None)
+    return depths.Candidate(key, column.name, units, read)
+
+
+def _without_depth_codes(numbers: Floats, spec: FileSpec) -> Floats:
+    if not (numbers > 1).any():  # among heights, -999 is a place in the sea
+        return numbers
+    codes = [*_DEPTH_CODES, *(code for code in spec.missing or () if code < 0)]
+    return cells.without_codes(numbers, [], codes)
 
 
 def _degrees(roles: Roles, pattern: str, negative: str) -> Floats | None:

@@ -1,79 +1,29 @@
 """A text table as named columns: its title, header and units set apart, GOTM's profile blocks unrolled."""
 
 import re
-import unicodedata
 from collections import Counter
-from dataclasses import dataclass
 from pathlib import Path
 
-from bgc_component.errors import InputError, suggest
+from bgc_component.errors import InputError
 from bgc_component.units import parse
+from coupling.inputs.tables import archives
 from coupling.inputs.tables.cells import is_blank, is_date, is_spoilt, is_value
+from coupling.inputs.tables.columns import Column, Table
 from coupling.inputs.tables.text import Row, read_rows
 
-_BRACKETED = re.compile(r"(.*?)\s*(?:\((.*)\)|\[(.*)\])")
-
-
-@dataclass(frozen=True)
-class Column:
-    """A column: its `number` from 1, its header as a name and units, and its cells with their lines."""
-
-    number: int
-    header: str
-    name: str
-    units: str | None
-    cells: list[str]
-    lines: list[int]
-
-    def __str__(self) -> str:
-        return repr(self.name) if self.name else f"column {self.number}"
-
-    @property
-    def key(self) -> str:
-        """The name, without regard to case and spacing."""
-        return _key(self.name)
-
-
-@dataclass(frozen=True)
-class Table:
-    """The columns of a text file."""
-
-    path: Path
-    columns: list[Column]
-    separator: str | None
-
-    def column(self, name: str | int) -> Column:
-        """The column with this header or number."""
-        if isinstance(name, int):
-            if name > len(self.columns):
-                raise InputError(
-                    f"There is no column {name}, only {len(self.columns)}; a date and its time are one."
-                )
-            return self.columns[name - 1]
-        found = [each for each in self.columns if name in (each.header, each.name)]
-        found = found or [each for each in self.columns if _key(name) in (each.key, _key(each.header))]
-        if len(found) > 1:
-            raise InputError(
-                f"Columns {found[0].number} and {found[1].number} are both {name!r}. Give the number."
-            )
-        if not found:
-            names = [each.name for each in self.columns if each.name]
-            hint = (
-                suggest(name, names) if names else "No header has one name a column; give its number, from 1."
-            )
-            raise InputError(f"There is no column {name!r}. {hint}")
-        return found[0]
-
-    def like(self, pattern: str) -> Column | None:
-        """The first column whose name, in lower case, matches `pattern`."""
-        return next((each for each in self.columns if re.fullmatch(pattern, each.key)), None)
+# The units are in the last brackets: [NO3]- [µmol/l]. ODV may add a type, as in Bot. Depth [m]:METAVAR:FLOAT.
+_BRACKETED = re.compile(r"(.+?)\s*(?:\(((?:[^()]|\([^()]*\))*)\)|\[([^][]*)\])(?::[A-Z][\w:]*)?")
+_PLACING = re.compile(r"(?i)(t|z|date.*|time.*|depth.*|.*prs|pres(sure)?|lat(itude)?|lon(gitude)?|year)\b.*")
 
 
 def read_table(path: Path) -> Table:
     """The table in a text file."""
     rows, separator = read_rows(path)
     body = [row for row in rows if not row.comment]
-    if blocks := _profile_blocks(body):
+    archive, top = archives.recognise(rows) if separator else (None, None)
+    if top:
+        data, headers = _under_header(top, body)
+    elif blocks := _profile_blocks(body):
         data, headers = blocks, [("time", ""), ("depth", ""), *[("", "")] * (len(blocks[0].cells) - 2)]
     else:
         data, width = _data_rows(body, separator)
@@ -85,7 +35,20 @@ def read_table(path: Path) -> Table:
         name, stated = (match[1], match[2] or match[3]) if match else (header, None)
         cells = [row.cells[index] if index < len(row.cells) else "" for row in data]
         columns.append(Column(index + 1, header, name, _agreed(stated, units.strip("()[]")), cells, lines))
-    return Table(path, columns, separator)
+    return archives.completed(Table(path, columns, separator, archive), rows)
+
+
+def _under_header(header: Row, body: list[Row]) -> tuple[list[Row], list[tuple[str, str]]]:
+    """The rows of data, and each column's header and units, where the header is known."""
+    names, below = _filled(header.cells), [row for row in body if row.line > header.line]
+    units = below[0].cells if below and _is_units_row(below[0].cells, names) else []
+    data = [row._replace(cells=_padded(row.cells, len(names))) for row in below]
+    data = [row for row in data if row.cells not in (names, _padded(units, len(names)))]
+    if not data:
+        raise InputError("It holds no rows of numbers.")
+    for row in data:
+        _check_width(row, len(names))
+    return data, list(zip(names, _padded(units, len(names)), strict=False))
 
 
 def _agreed(in_header: str | None, in_row: str) -> str | None:
@@ -93,10 +56,6 @@ def _agreed(in_header: str | None, in_row: str) -> str | None:
     if in_header is None or in_row in ("", "-", in_header):
         return in_header or in_row or None
     return None
-
-
-def _key(name: str) -> str:
-    return re.sub(r"[\s_-]+", "_", unicodedata.normalize("NFKC", name).strip().lower())
 
 
 def _filled(cells: list[str]) -> list[str]:
@@ -175,7 +134,7 @@ def _below_header(rows: list[Row], start: int, width: int) -> int:
         cells = _filled(rows[index].cells)
         if len(cells) != width:
             break
-        if not any(map(is_value, cells)) or _is_units_row(cells):
+        if not any(map(is_value, cells)) or all(map(_is_unit, filter(None, cells))):
             return index + 1
         if not is_value(cells[0]):
             break
@@ -211,14 +170,16 @@ def _headers(above: list[Row], width: int, separator: str | None) -> list[tuple[
     choices = []
     for rows in (plain, above):
         fitting = [cells for row in rows[-3:] if (cells := _as_header(row.cells, width, separator))]
-        if len(fitting) > 1 and all(fitting[-2][1:]) and _is_units_row(fitting[-1]):
+        if len(fitting) > 1 and all(fitting[-2][1:]) and _is_units_row(fitting[-1], fitting[-2]):
             choices.append(list(zip(fitting[-2], fitting[-1], strict=True)))
         elif fitting:
             choices.append([(header, "") for header in fitting[-1]])
-    # A comment is the header only if it names more columns than any plain line does.
-    return max(
-        choices, key=lambda headers: sum(bool(name) for name, _ in headers), default=[("", "")] * width
-    )
+
+    # A comment is the header only if it names more columns than any plain line does, or alone names a place.
+    def merit(headers: list[tuple[str, str]]) -> tuple[int, bool]:
+        return sum(bool(name) for name, _ in headers), any(_PLACING.fullmatch(name) for name, _ in headers)
+
+    return max(choices, key=merit, default=[("", "")] * width)
 
 
 def _as_header(cells: list[str], width: int, separator: str | None) -> list[str] | None:
@@ -237,11 +198,20 @@ def _as_header(cells: list[str], width: int, separator: str | None) -> list[str]
     return joined if len(joined) == width else None
 
 
-def _is_units_row(cells: list[str]) -> bool:
-    def reads(text: str) -> bool:
-        try:
-            return bool(re.match(r"(?i)utc|yyyy|log10|.* since ", text) or parse(text.strip("()[]")))
-        except InputError:
-            return False
+def _is_units_row(cells: list[str], above: list[str]) -> bool:
+    """Whether `cells` are the units of the names `above`. Not all need be known: NTU is not."""
+    words = [cell for cell in cells if cell and not is_blank(cell)]
+    if any(is_value(cell) and not re.fullmatch(r"1|1[eE]-\d+|0[.,]0*1", cell) for cell in words):
+        return False
+    if words and all(map(is_value, words)):
+        return False
+    known = sum(map(_is_unit, words))
+    placing, placing_above = (sum(bool(_PLACING.fullmatch(cell)) for cell in row) for row in (cells, above))
+    return known == len(words) or placing_above > placing or (not placing and 2 * known >= len(words))
 
-    return all(reads(cell) for cell in cells if cell)
+
+def _is_unit(text: str) -> bool:
+    try:
+        return bool(re.match(r"(?i)utc|yyyy|log10|.* since ", text) or parse(text.strip("()[]")))
+    except InputError:
+        return False

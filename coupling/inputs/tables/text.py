@@ -25,6 +25,7 @@ _QUOTED = re.compile(r'(?<![^,;\t\r\n])"(?:[^"]|""){0,1000}"(?![^,;\t\r\n])')
 _LEADS_WITH_AN_ERROR = rf"{ERROR}\"?\s*(?:[,;|\t]|\s[-+.\d#])|#{{3,}}\"?[,;|\t][\s\"]*[-+.\d]"
 _COMMENT = re.compile(rf"\s*\"?(?!{_LEADS_WITH_AN_ERROR})(?:#|!|%|//)+")
 _REMARK = re.compile(rf"\s+(?!{ERROR}(?!\S)|#{{3,}}$)[#!][^\",;\t]*$")
+_END = re.compile(r"[\s\"']*END_DATA[\s\"',;|]*", re.IGNORECASE)
 _LEADS_WITH_A_VALUE = re.compile(rf"[\s\"',;|]*(?:[-+]?\.?\d|{DATE.pattern})", re.IGNORECASE)
 _WORD = re.compile(rf"\"[^\"]*\"|{DATE.pattern}(?!\S)|(?:\([^()]*\)|\[[^][]*\]|\S)+", re.IGNORECASE)
 _NUMBER = re.compile(r"[-+]?[\d.,]*\d[\d.,]*(?:[eEdD][-+]?\d+)?")
@@ -41,14 +42,37 @@ class Row(NamedTuple):
 def read_rows(path: Path) -> tuple[list[Row], str | None]:
     """The rows that are not empty, and their separator; None for white space."""
     lines = [(number, line) for number, line in enumerate(_lines(_decode(path)), 1) if line.strip()]
-    separator = _separator([line for _, line in lines if not _COMMENT.match(line)])
+    lines, block = _before_end(lines), _comment_block(lines)
+    separator = _separator([line for number, line in lines if not (number in block or _COMMENT.match(line))])
     rows = []
     for number, line in lines:
-        mark = _COMMENT.match(line)
-        content = line[mark.end() :] if mark else _REMARK.sub("", line)
-        if any(cells := _split(content, separator)):
-            rows.append(Row(number, cells, mark is not None))
+        if mark := _COMMENT.match(line):
+            line = line[mark.end() :]
+        elif not block:  # below such a block, in PANGAEA's files, # marks a value
+            line = _REMARK.sub("", line)
+        if any(cells := _split(line, separator)):
+            rows.append(Row(number, cells, mark is not None or number in block))
     return rows, separator
+
+
+def _before_end(lines: list[tuple[int, str]]) -> list[tuple[int, str]]:
+    """The lines above WHP-exchange's END_DATA. Any text may follow it, but a second table would be lost."""
+    ends = [index for index, (_, line) in enumerate(lines) if _END.fullmatch(line)]
+    if len(ends) > 1:
+        raise InputError(
+            f"Another table follows the END_DATA of line {lines[ends[0]][0]}. "
+            "Keep each in a file of its own, and list them under `file`."
+        )
+    return lines[: ends[0]] if ends else lines
+
+
+def _comment_block(lines: list[tuple[int, str]]) -> range:
+    """The numbers of the lines from /* to */."""
+    first = next((number for number, line in lines if line.lstrip(" \t\"'").startswith("/*")), None)
+    if first is None:
+        return range(0)
+    ends = (number for number, line in lines if number >= first and line.rstrip(" \t\"',;|").endswith("*/"))
+    return range(first, next(ends, 0) + 1)
 
 
 def _decode(path: Path) -> str:

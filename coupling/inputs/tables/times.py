@@ -11,13 +11,16 @@ from bgc_component.errors import BgcWarning, InputError
 from coupling.inputs.arrays import Floats
 from coupling.inputs.specs import FileSpec
 from coupling.inputs.tables import cells
+from coupling.inputs.tables.columns import Column
 from coupling.inputs.tables.roles import Roles
-from coupling.inputs.tables.table import Column
 from coupling.inputs.time import calendars
-from coupling.inputs.time.dates import TIME_OF_DAY, Date, date_order, parse_date
+from coupling.inputs.time.dates import TIME_OF_DAY, Date, DateOrder, date_order, parse_date
 from coupling.inputs.time.stamps import Stamps, mid_months
 
 _TIME = r"t|time.*|days?|hours?|seconds?|decy|doy|(sample_|obs_|iso_?)?date.*|yyyymmdd"
+_PLAINLY_TIME = r"time|date|date[_/]?time|yyyy.*"  # unlike date_creation
+_OF_ODV_SAMPLE = r"time_iso8601|chronological_julian_date"  # the column of dates is then the station's
+_ORDERS: dict[DateOrder, str] = {"mdy": r"(mon|mm)\W(day|dd)\Wy", "dmy": r"(day|dd)\W(mon|mm)\Wy"}
 _YEAR, _MONTH, _HOUR = r"year|yr|yyyy", r"month|mon|mo|mm", r"hour|hr|hh"
 # What stands in for an absent part; a month without a day is its middle.
 _PARTS = {_YEAR: 0, _MONTH: 0, r"day|dd|dy": 15, _HOUR: 0, r"minute|min|mn": 0, r"second|sec|ss": 0}
@@ -30,8 +33,10 @@ def row_times(roles: Roles, spec: FileSpec) -> Stamps | None:
     calendar = spec.calendar or "standard"
     if spec.time is not None:
         column = roles.named(spec.time)
+    elif own := roles.like(_OF_ODV_SAMPLE):
+        column = own
     elif dated := [each for each in roles.free() if _holds_dates(each)]:
-        column = roles.take(dated[0])
+        column = roles.take(min(dated, key=lambda each: not re.fullmatch(_PLAINLY_TIME, each.key)))
     elif roles.table.like(_YEAR) and roles.table.like(_MONTH):
         return Stamps(_from_parts(roles, calendar), calendar)
     elif found := roles.like(_MONTH) or roles.like(_TIME):
@@ -72,7 +77,8 @@ def _holds_dates(column: Column) -> bool:
 
 
 def _from_dates(column: Column, roles: Roles, spec: FileSpec, calendar: str) -> Floats:
-    order, texts = spec.date_order or date_order(column.cells), column.cells
+    stated = (order for order, pattern in _ORDERS.items() if re.search(pattern, column.header.lower()))
+    order, texts = spec.date_order or date_order(column.cells) or next(stated, None), column.cells
     if not any(":" in text for text in texts) and (clock := _times_of_day(roles)):
         texts = [f"{day} {time}" if day and time else day for day, time in zip(texts, clock, strict=True)]
     if re.search(_ZONE, column.header) and not re.search(r":\d\d ?[-+]\d", texts[0]):

@@ -5,11 +5,22 @@ from dataclasses import dataclass
 import numpy as np
 
 from bgc_component.errors import InputError
+from coupling.inputs import Observations
+from coupling.inputs.arrays import Flags, Indices
+from coupling.inputs.samples import SAME_SITE, distances
 from coupling.inputs.space.horizontal import FileGrid
 from coupling.runner.digest import map_cells
 from coupling.runner.results import Array, Results
 
-SAME_SITE = 100e3  # m between a station and the nearest water of a run, beyond the grid's own spacing
+
+@dataclass(frozen=True)
+class Stations:
+    """Each observation's row and column of the run, whether it lies `inside`, and a `remark` on them."""
+
+    rows: Indices
+    columns: Indices
+    inside: Flags
+    remark: str
 
 
 @dataclass(frozen=True)
@@ -51,29 +62,59 @@ def depth_faces(results: Results) -> Array:
 def position_label(lon: float, lat: float) -> str:
     """A position, like `31.67°N 64.17°W`."""
     east = (lon + 180) % 360 - 180
-    return f"{abs(lat):.2f}°{'SN'[lat >= 0]} {abs(east):.2f}°{'WE'[east >= 0]}"
+    return f"{abs(lat):.2f}°{'N' if lat >= 0 else 'S'} {abs(east):.2f}°{'E' if east >= 0 else 'W'}"
 
 
-def station(results: Results, lon: float | None, lat: float | None) -> tuple[Results, str]:
-    """The run's water column nearest to a position, and a sentence about it if one is needed."""
-    degrees = _coordinates(results, "lon", "lat")
-    if degrees is None or lon is None or lat is None:
-        if not results.is_ocean:
-            return results, ""
-        if degrees is None:
-            raise InputError(
-                "The run's grid has no longitude and latitude, so no station can be found in it."
-            )
-        raise InputError("The run has many columns. Say where these are from, with `lon` and `lat`.")
-    grid, point = FileGrid(*degrees), (np.array([lon]), np.array([lat]))
-    (row,), (column,), (distance,) = grid.nearest(*point, results.thickness(slice(1))[0] > 0)
-    there = position_label(float(degrees[0][row, column]), float(degrees[1][row, column]))
-    apart = f"{there}, {distance / 1e3:.0f} km from the station at {position_label(lon, lat)}"
+def stations(results: Results, observations: Observations, label: str) -> Stations:
+    """The run's water column nearest to each observation."""
+    degrees, count = _coordinates(results, "lon", "lat"), observations.values.size
+    positions, first = observations.positions, np.zeros(count, dtype=np.intp)
     if not results.is_ocean:
-        return results, f"Mind that the run is at {apart}." * bool(distance > SAME_SITE)
-    if distance > SAME_SITE + 1.5 * np.sqrt(results.area[row, column]):
+        return Stations(first, first, first == 0, _caution(degrees, observations, label))
+    if degrees is None:
+        raise InputError("The run's grid has no longitude and latitude, so no station can be found in it.")
+    if positions is None:
+        raise InputError("The run has many columns. Say where these are from, with `lon` and `lat`.")
+    known: Flags = np.isfinite(positions.sum(axis=1))
+    lon, lat = np.where(known[:, np.newaxis], positions, positions[known][0]).T
+    rows, columns, away = FileGrid(*degrees).nearest(lon, lat, results.thickness(slice(1))[0] > 0)
+    inside = away <= SAME_SITE + 1.5 * np.sqrt(results.area[rows, columns])
+    distinct = len({*zip(rows[inside].tolist(), columns[inside].tolist(), strict=True)})
+    if distinct > 1 or not inside.all():  # one without a position may then be from anywhere
+        inside &= known
+    one = int(np.lexsort((away, ~inside))[0])
+    there = position_label(*(float(each[rows[one], columns[one]]) for each in degrees))
+    apart = f"{there}, {away[one] / 1e3:.0f} km from the station at {position_label(lon[one], lat[one])}"
+    if not inside.any():
         raise InputError(f"The run's nearest water is at {apart}. Check `lon` and `lat`.")
-    return results.at(row, column), f"The run's column is that at {apart}."
+    text = f"The run's column is that at {apart}."
+    if distinct > 1:
+        text = f"Each is paired with the run's nearest wet column, {distinct} columns in all."
+    for left_out, reason in (
+        (known & ~inside, "lying outside the run's water"),
+        (~known & ~inside, "having no position"),
+    ):
+        text += f" Left out for {reason}: {left_out.sum()}." * bool(left_out.any())
+    return Stations(rows, columns, inside, text)
+
+
+def _caution(degrees: tuple[Array, Array] | None, observations: Observations, label: str) -> str:
+    """A sentence on observations that lie far from a box or a column, or else from each other."""
+    if observations.positions is None or observations.lon is None or observations.lat is None:
+        return ""
+    lon, lat = (each.item() for each in degrees) if degrees else (observations.lon, observations.lat)
+    away = distances(observations.positions[:, 0], observations.positions[:, 1], lon, lat)
+    nearest, farthest, here = np.nanmin(away), np.nanmax(away), position_label(lon, lat)
+    if farthest <= SAME_SITE:
+        return ""
+    if farthest - nearest < SAME_SITE and degrees:
+        station = position_label(observations.lon, observations.lat)
+        return f"Mind that the run is at {here}, {nearest / 1e3:.0f} km from the station at {station}."
+    return (
+        f"Mind that they lie {nearest / 1e3:.0f} to {farthest / 1e3:.0f} km from "
+        f"{'the run' if degrees else 'their median'} at {here}, and that all meet the "
+        f"same column. To keep only those near a position, set observations.{label}.lon, lat and reach."
+    )
 
 
 def _coordinates(results: Results, x: str, y: str) -> tuple[Array, Array] | None:

@@ -14,7 +14,7 @@ from coupling.runner.document import Document
 from coupling.runner.metadata import cf_name
 from coupling.runner.report import plots
 from coupling.runner.report.fields import colours_of
-from coupling.runner.report.geography import station
+from coupling.runner.report.geography import stations
 from coupling.runner.report.labels import date_label, number, units_label
 from coupling.runner.report.page import Chapter, Group, Key, Panel, Table
 from coupling.runner.report.pairing import Pairs, Skill, pair
@@ -73,14 +73,20 @@ def _compare(results: Results, label: str, spec: ObservationSpec, period: Period
     name = spec.compare or label
     field = results.field(name if name in results else cf_name(name))
     found = read_observations(spec, field.units, results.clock, Path(), name=label)
-    column, place = station(results, found.lon, found.lat)
-    pairs = pair(column, field, found, spec.match)
-    notes = [f"From {found.origin}. {place}", _account(results, label, found, pairs)]
+    places = stations(results, found, label)
+    pairs = pair(results, field, found, places, spec.match)
+    notes = [
+        f"From {found.origin}: {'; '.join(found.notes)}. {places.remark}",
+        _account(results, label, found, pairs),
+    ]
     if not pairs.times.size:
         raise InputError(f"None of them lies within the run. {notes[1]}")
     if pairs.match == "season":
         period = replace(period, first=max(period.first, period.last - YEAR))
-    panels = _panels(column, digest(column, field.name), pairs, period)
+    if pairs.column is None:
+        panels = _panels_of_track(pairs, field.units, period)
+    else:
+        panels = _panels(pairs.column, digest(pairs.column, field.name), pairs, period)
     heading = label if label == name else f"{label}, against {name}"
     table = _skill_table(pairs, field.units, found.logarithmic)
     return Group(heading, notes, table, panels, plots.columns_for(len(panels)))
@@ -117,6 +123,20 @@ def _panels(column: Results, model: Digest, pairs: Pairs, period: Period) -> lis
         panels.append(_profiles(model, pairs, faces, colours, period, columns))
     image = plots.scatter(pairs.observed, pairs.modelled, model.field.units, columns)
     return [*panels, Panel("Pair by pair", "", image)]
+
+
+def _panels_of_track(pairs: Pairs, units: str, period: Period) -> list[Panel]:
+    """No one column of the run stands for a cruise or a float, so the model is shown only at the samples."""
+    columns = plots.columns_for(2)
+    dots = [
+        Line(pairs.times, pairs.modelled, COLOURS[0], is_dot=True),
+        Line(pairs.times, pairs.observed, OBSERVED, is_dot=True),
+    ]
+    legend = [Key("model", COLOURS[0], is_dot=True), Key("observed", OBSERVED, is_dot=True)]
+    return [
+        Panel("Along the track", "at all depths", plots.lines(period, dots, units, columns), legend),
+        Panel("Pair by pair", "", plots.scatter(pairs.observed, pairs.modelled, units, columns)),
+    ]
 
 
 def _series(model: Digest, pairs: Pairs, reach: float, period: Period, columns: int) -> Panel:

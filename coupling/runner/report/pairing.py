@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from coupling.inputs import Clock, Observations
 from coupling.inputs.time import calendars
+from coupling.runner.report.geography import Stations
 from coupling.runner.results import Array, Field, Results
 
 Match = Literal["date", "season"]
@@ -25,6 +26,7 @@ class Pairs:
     modelled: Array
     outside: int  # how many are left out for their time
     too_deep: int  # and for lying below the floor
+    column: Results | None  # the one that all of them lie in
 
 
 class Skill(NamedTuple):
@@ -46,25 +48,32 @@ class Skill(NamedTuple):
         return cls(errors.size, *map(float, figures))
 
 
-def pair(column: Results, field: Field, observations: Observations, match: Match | None) -> Pairs:
+def pair(
+    results: Results, field: Field, observations: Observations, stations: Stations, match: Match | None
+) -> Pairs:
     """Pair by date or by season. Left open, that is by date unless no date lies within the run."""
-    intervals = column.intervals(field)
+    intervals = results.intervals(field)
     first, last = intervals[0, 0], intervals[-1, 1]
-    times = observations.times
+    inside = stations.inside
+    times, observed = observations.times[inside], observations.values[inside]
+    depths = np.zeros(times.size) if observations.depths is None else observations.depths[inside]
     match = match or ("date" if ((times >= first) & (times <= last)).any() else "season")
     if match == "season":
-        times = in_last_year(column.clock, times, last)
-    depths = np.zeros(times.size) if observations.depths is None else observations.depths
-    thickness = column.thickness().ravel()
-    thickness = thickness[thickness > 0] if field.layered else np.array([np.inf])
+        times = in_last_year(results.clock, times, last)
     during = (times >= first) & (times <= last)
     if field.is_mean:  # a mean that began again at a restart leaves a gap
         during &= times >= intervals[_covering(intervals, times), 0]
-    kept = during & (depths <= thickness.sum() * (1 + 1e-9))
-    centres = np.cumsum(thickness) - thickness / 2 if field.layered else np.zeros(1)
-    modelled = _sample(column, field, centres, times[kept], depths[kept])
+    cells = np.column_stack([stations.rows, stations.columns])[inside]
+    levels = _levels(results, cells, depths) if field.layered else np.zeros(times.size)
+    kept = during & np.isfinite(levels)
+    column = None
+    if len(np.unique(cells[kept], axis=0)) == 1:
+        results = column = results.at(*cells[kept][0]) if results.is_ocean else results
+    if column or results.area_of(field).size == 1:
+        cells = np.zeros_like(cells)
+    modelled = _sample(results, field, times[kept], levels[kept], cells[kept])
     left_out = int((~during).sum()), int((during & ~kept).sum())
-    return Pairs(match, times[kept], depths[kept], observations.values[kept], modelled, *left_out)
+    return Pairs(match, times[kept], depths[kept], observed[kept], modelled, *left_out, column)
 
 
 def in_last_year(clock: Clock, times: Array, end: float) -> Array:
@@ -84,19 +93,31 @@ def in_last_year(clock: Clock, times: Array, end: float) -> Array:
     return np.array([moved(seconds) for seconds in distinct])[which]
 
 
-def _sample(column: Results, field: Field, centres: Array, times: Array, depths: Array) -> Array:
+def _levels(results: Results, cells: Indices, depths: Array) -> Array:
+    """Each depth as a fractional level of its own column; NaN below the floor. The outer centres hold."""
+    distinct, which = np.unique(cells, axis=0, return_inverse=True)
+    layers = [results.thickness(slice(level, level + 1))[0, *distinct.T] for level in range(results.layers)]
+    levels = np.full(depths.size, np.nan)
+    for index, thickness in enumerate(np.transpose(layers)):
+        here = (which.ravel() == index) & (depths <= thickness.sum() * (1 + 1e-9))
+        (wet,) = np.nonzero(thickness)
+        levels[here] = np.interp(depths[here], (np.cumsum(thickness) - thickness / 2)[wet], wet)
+    return levels
+
+
+def _sample(results: Results, field: Field, times: Array, levels: Array, cells: Indices) -> Array:
     """Linear in depth and between snapshots. A mean stands for its whole interval."""
     if field.is_mean:
-        in_time = [(_covering(column.intervals(field), times), np.ones(times.size))]
+        in_time = [(_covering(results.intervals(field), times), np.ones(times.size))]
     else:
-        in_time = _neighbours(column.times, times)
-    in_depth, values = _neighbours(centres, depths), np.zeros(times.size)
-    for block in column.blocks(field):
+        in_time = _neighbours(np.interp(times, results.times, np.arange(results.times.size)))
+    in_depth, values = _neighbours(levels), np.zeros(times.size)
+    for block in results.blocks(field):
         for records, weights in in_time:
-            for levels, shares in in_depth:
-                here = _within(records, block.records) & _within(levels, block.levels)
-                found = block.values[records[here] - block.records.start, levels[here] - block.levels.start]
-                values[here] += (weights * shares)[here] * found[:, 0, 0]
+            for layers, shares in in_depth:
+                here = _within(records, block.records) & _within(layers, block.levels)
+                index = records[here] - block.records.start, layers[here] - block.levels.start
+                values[here] += (weights * shares)[here] * block.values[*index, *cells[here].T]
     return values
 
 
@@ -104,11 +125,10 @@ def _covering(intervals: Array, times: Array) -> Indices:
     return np.searchsorted(intervals[:, 1], times).clip(max=len(intervals) - 1)
 
 
-def _neighbours(axis: Array, points: Array) -> list[tuple[Indices, Array]]:
-    """The entry before and after each point, with their weights. Beyond the ends, the end holds."""
-    place = np.interp(points, axis, np.arange(axis.size))
-    before = place.astype(np.intp)
-    return [(before, 1 - (place - before)), (np.minimum(before + 1, axis.size - 1), place - before)]
+def _neighbours(places: Array) -> list[tuple[Indices, Array]]:
+    """The whole index before and after each fractional one, with their weights."""
+    before = places.astype(np.intp)
+    return [(before, 1 - (places - before)), (np.ceil(places).astype(np.intp), places - before)]
 
 
 def _within(indices: Indices, part: slice) -> NDArray[np.bool_]:

@@ -23,6 +23,13 @@ def interpolated(output, profiles, times, depths):
     return RegularGridInterpolator((output["time"], output["depth"]), profiles)((times, depths))
 
 
+def at_own_columns(output, name, times, depths, lons, lats):
+    rows = [abs(output["lat"] - lat).argmin() for lat in lats]
+    columns = [abs((output["lon"] - lon + 180) % 360 - 180).argmin() for lon in lons]
+    samples = zip(rows, columns, times, depths, strict=True)
+    return np.array([interpolated(output, output[name][:, :, j, i], t, z) for j, i, t, z in samples])
+
+
 @pytest.fixture
 def bottles(write):
     """Write 30 samples of the first nine days after a date. Return their times, depths and values."""
@@ -67,6 +74,34 @@ def test_a_station_takes_the_nearest_column_of_an_ocean(report, read, bottles, b
     assert "Check `lon` and `lat`" in bgc("report", "run.nc", pacific, status=2).stderr
 
 
+def test_each_sample_of_a_cruise_meets_its_own_column(report, read, write):
+    random = np.random.default_rng(5)
+    days, depths, values = random.integers(1, 10, 20), random.uniform(0, 50, 20), random.uniform(2, 9, 20)
+    lons, lats = random.choice([-57.0, -47.0, -38.0], 20), random.choice([27.0, 37.0, 47.0], 20)
+    rows = zip(days + 1, depths, values, lons, lats, strict=True)
+    lines = [f"2001-04-{day:02},{z},{x},{lon},{lat}" for day, z, x, lon, lat in rows]
+    write(
+        "bottles.csv",
+        "\n".join(["time,depth,N,lon,lat", *lines, "2001-04-03,5,1,-145,50", "2001-04-03,5,1,,"]),
+    )
+    page = report("basin.yaml", observations=BOTTLES)
+    modelled = at_own_columns(read("run.nc"), "N", DAY * days, depths, lons, lats)
+    assert page.row("mmol m⁻³") == statistics(values, modelled)
+    for words in ("outside the run's water: 1.", "having no position: 1.", "depth from 'depth' (m)"):
+        assert words in page.texts("section")[0]
+
+
+def test_a_column_tells_how_far_a_cruise_spreads_and_reach_keeps_its_near_end(report, write):
+    write("bottles.csv", "time,N,lon,lat\n2000-01-02,1,0,0\n2000-01-03,3,0,0.5\n2000-01-04,8,0,9.5\n")
+    page = report("decay.yaml", observations=BOTTLES)
+    assert "lie 0 to 1001 km from their median" in page.texts("section")[0]  # 9° of 111.2 km
+    page = report(
+        None, observations="{N: {file: bottles.csv, units: mmol m-3, lon: 0, lat: 0, reach: 60 km}}"
+    )
+    assert page.row("mmol m⁻³")[:2] == [2, 2]
+    assert "1 left out for lying beyond 60 km" in page.texts("section")[0]
+
+
 def test_a_steady_series_in_other_units_has_a_bias_but_no_correlation(report, write):
     write("bottles.csv", "time,N (mol m-3)\n2000-01-02,0.001\n2000-01-03,0.001\n2000-01-04,0.001\n")
     page = report("decay.yaml", "model.parameters.k=0", observations="{N: {file: bottles.csv}}")
@@ -99,11 +134,10 @@ def test_the_bottles_of_bats_are_overlaid_on_the_global_ocean(report, read, shar
     path = shared / "data" / "wild" / "obs_bats" / "bats_pigments.txt"
     entry = f"observations.chlorophyll={{file: {path}, variable: Chl, units: ug/kg}}"
     page = report(shared / "cases" / "global_ocean.yaml", entry, "time.duration=20d", "output.every=10d")
-    date, hhmm, depths, values = np.loadtxt(path, skiprows=52, usecols=(1, 3, 6, 22)).T
+    date, hhmm, north, west, depths, values = np.loadtxt(path, skiprows=52, usecols=(1, 3, 4, 5, 6, 22)).T
     times = DAY * (date % 100 - 1) + 3600 * (hhmm.clip(0) // 100) + 60 * (hhmm.clip(0) % 100)
     kept = (date // 100 % 100 == 1) & (times <= 20 * DAY) & (depths != -999) & (values != -999)
     output = read("run.nc")
-    row, column = abs(output["lat"] - 31.67).argmin(), abs(output["lon"] - (360 - 64.17)).argmin()
-    modelled = interpolated(output, output["chlorophyll"][:, :, row, column], times[kept], depths[kept])
+    modelled = at_own_columns(output, "chlorophyll", times[kept], depths[kept], -west[kept], north[kept])
     assert page.row("mg m⁻³") == statistics(1.025 * values[kept], modelled)
     assert page.texts("h2")[:2] == ["Observations", "Surface maps"]

@@ -1,0 +1,108 @@
+"""A variable's values as a list of samples, and the time, position and depth that belong to each."""
+
+import re
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bgc_component.errors import InputError, suggest
+from coupling.inputs.arrays import Floats, Indices
+from coupling.inputs.netcdf.file import Stored
+from coupling.inputs.netcdf.flags import dimensions_of, holds_text
+
+_POSITIONS = {"lon": ("longitude", "e(ast)?"), "lat": ("latitude", "n(orth)?")}
+
+
+class Features:
+    """The variables that describe the samples of `stored`, in any of CF's layouts for them.
+
+    They lie on its own dimensions, or on those that a ragged array's count or index leads to. `select`
+    keeps one index of some dimensions.
+    """
+
+    def __init__(self, stored: Stored, select: Mapping[str, int]) -> None:
+        self.stored = stored
+        sizes = dict(zip(stored.dimensions, stored.shape, strict=True))
+        for name, index in select.items():
+            if not 0 <= index < sizes.get(name, 0):
+                raise InputError(f"`select` names index {index} of {name!r}, but its dimensions are {sizes}.")
+        along = [np.array([select[name]]) if name in select else np.arange(n) for name, n in sizes.items()]
+        self._shape = tuple(map(len, along))
+        self._indices: dict[str, Indices] = dict(zip(sizes, np.ix_(*along), strict=True))
+        for _ in range(2):  # from a sample to its profile, and from there to its station
+            for each in stored.file.variables.values():
+                self._follow(each)
+        self.is_ragged = len(self._indices) > len(sizes)
+        listed = stored.text("coordinates").split()
+        fitting = [each for each in stored.file.variables.values() if self._fits(each)]
+        fitting.sort(key=lambda each: (each.name not in listed, not each.shape))
+        self._variables = {each.name: each for each in fitting}
+
+    def __iter__(self) -> Iterator[Stored]:
+        return iter(self._variables.values())
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._variables
+
+    def __getitem__(self, name: str) -> Stored:
+        return self._variables[name]
+
+    def named(self, name: str | int, setting: str) -> Stored:
+        """The variable that a setting names."""
+        if name not in self:
+            hint = suggest(name, self._variables)
+            raise InputError(f"`{setting}` names {name!r}, which is no variable on its dimensions. {hint}")
+        return self[str(name)]
+
+    def time(self, name: str | int | None) -> Stored | None:
+        """The variable `name`, or else the one that is most clearly the samples' time."""
+        if name is not None:
+            return self.named(name, "time")
+        dated = [each for each in self if " since " in each.text("units")]
+        stated = [each for each in self if each.text("axis") == "T" or each.text("standard_name") == "time"]
+        return next((each for each in stated + dated if not holds_text(each)), None)
+
+    def position(self, axis: str) -> Stored | None:
+        """The samples' `lon` or `lat`."""
+        name, units = _POSITIONS[axis]
+        found = [each for each in self if each.text("standard_name") == name]
+        found += [each for each in self if re.fullmatch(f"(?i)degrees?_?{units}", each.text("units"))]
+        return next(iter(found + [each for each in self if each.name.lower() in (axis, name)]), None)
+
+    def places(self, time: Stored) -> Floats:
+        """A row for each sample: its `time` as stored, and its longitude and latitude if it has them."""
+        known = [each for each in (time, self.position("lon"), self.position("lat")) if each]
+        return np.column_stack([self.numbers(each) for each in known])
+
+    def numbers(self, stored: Stored, valid_range: bool = False) -> Floats:
+        """The number that a variable has for each sample."""
+        return self.spread(stored, stored.unpack(np.atleast_1d(stored.raw(())), valid_range=valid_range))
+
+    def spread(self, stored: Stored, values: NDArray[Any]) -> NDArray[Any]:
+        """Of the `values` of a variable, the one for each sample."""
+        index = tuple(self._indices[name] for name in dimensions_of(stored))
+        return np.broadcast_to(values[index], self._shape or (1,)).flatten()
+
+    def _fits(self, stored: Stored) -> bool:
+        return self._indices.keys() >= set(dimensions_of(stored))
+
+    def _follow(self, link: Stored) -> None:
+        """Learn each sample's index along another dimension, if `link` is a ragged array's count or index."""
+        samples, instances = link.text("sample_dimension"), link.text("instance_dimension")
+        if samples in self._indices and len(link.shape) == 1:
+            ends = np.nancumsum(link.read())
+            self._link(
+                link, link.dimensions[0], ends.searchsorted(self._indices[samples], "right"), len(ends)
+            )
+        elif instances and len(link.shape) == 1 and self._fits(link):
+            owners = np.nan_to_num(link.read(), nan=-1).astype(np.intp)[self._indices[link.dimensions[0]]]
+            self._link(link, instances, owners, len(link.file.handle.dimensions.get(instances, ())))
+
+    def _link(self, link: Stored, dimension: str, owners: Indices, count: int) -> None:
+        # CF lets a file keep room for samples that are not yet written.
+        astray = (owners < 0) | (owners >= count)
+        if astray.any() and (astray & np.isfinite(self.stored.read())).any():
+            raise InputError(f"{link.name!r} assigns some values to no {dimension!r}. The file is damaged.")
+        self._indices.setdefault(dimension, np.where(astray, 0, owners))

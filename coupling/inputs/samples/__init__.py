@@ -1,0 +1,91 @@
+"""Values at scattered times and depths, as tables and files of casts hold them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from bgc_component.errors import InputError
+from coupling.inputs.arrays import Flags, Floats
+from coupling.inputs.samples.quality import Screening
+from coupling.inputs.space.horizontal import EARTH_RADIUS
+
+SAME_SITE = 100e3  # m within which samples count as those of one station
+_PER_SAMPLE = ("values", "times", "depths", "lon", "lat")
+
+
+@dataclass(frozen=True)
+class Samples:
+    """Values with their instants, depths (m, positive down) and positions, where the source has those."""
+
+    origin: str
+    units: str | None
+    values: Floats
+    times: Floats | None = None
+    depths: Floats | None = None
+    lon: Floats | None = None
+    lat: Floats | None = None
+    calendar: str = "standard"
+    climatology: bool = False
+    standard_name: str = ""
+    notes: tuple[str, ...] = ()  # what the reader decided, each a short clause: "depth from 'CTDPRS' (dbar)"
+
+    def only(self, kept: Flags) -> Self:
+        """Some of the samples."""
+        arrays: dict[str, Any] = {name: getattr(self, name) for name in _PER_SAMPLE}
+        return replace(self, **{name: each[kept] for name, each in arrays.items() if each is not None})
+
+    def noting(self, *clauses: str) -> Self:
+        """The same samples with further notes."""
+        return replace(self, notes=(*self.notes, *clauses))
+
+    @property
+    def centre(self) -> tuple[float, float] | None:
+        """The median longitude and latitude. Each is that of a sample, as a mean fails at the date line."""
+        if self.lon is None or self.lat is None or not (known := np.isfinite(self.lon + self.lat)).any():
+            return None
+        lon, lat = (float(np.sort(each[known])[known.sum() // 2]) for each in (self.lon, self.lat))
+        return lon, lat
+
+    @property
+    def spread(self) -> float:
+        """How far (m) the samples lie from their centre at most."""
+        return 0.0 if self.centre is None else float(np.nanmax(self.distances(*self.centre)))
+
+    def distances(self, lon: float, lat: float) -> Floats:
+        """The distance (m) of each sample from a position; NaN if it has none of its own."""
+        if self.lon is None or self.lat is None:
+            return np.full(self.values.shape, np.nan)
+        return distances(self.lon, self.lat, lon, lat)
+
+
+def distances(lons: Floats, lats: Floats, lon: float, lat: float) -> Floats:
+    """The distances (m) of many positions from one, along great circles."""
+    east, north = np.radians(lons - lon), np.radians(lats - lat)
+    widths = np.cos(np.radians(lat)) * np.cos(np.radians(lats))
+    haversine = np.sin(north / 2) ** 2 + widths * np.sin(east / 2) ** 2
+    return np.asarray(2 * EARTH_RADIUS * np.arcsin(np.sqrt(haversine.clip(0, 1))))
+
+
+def join(parts: Sequence[Samples], screening: Screening) -> Samples:
+    """The samples of several files that have a value, with what `screening` has to say of them."""
+    filled = [part for part in parts if np.isfinite(part.values).any()] or parts
+    first = filled[0]
+    if len({(part.units, part.calendar, part.times is None, part.depths is None) for part in filled}) > 1:
+        raise InputError(
+            f"The files beside {first.origin} differ in their units or columns. They must agree."
+        )
+    joined: dict[str, Any] = {}
+    for name in _PER_SAMPLE:
+        if any(getattr(part, name) is not None for part in filled):
+            arrays = [(getattr(part, name), part.values.size) for part in filled]
+            joined[name] = np.concatenate(
+                [np.full(n, np.nan) if each is None else each for each, n in arrays]
+            )
+    origin = parts[0].origin + (f" and {len(parts) - 1} more files" if len(parts) > 1 else "")
+    samples = replace(first, origin=origin, **joined).only(np.isfinite(joined["values"]))
+    samples = samples.noting(*screening.conclude(origin, samples.values.size))
+    if samples.spread > SAME_SITE:
+        return samples.noting(f"positions up to {samples.spread / 1e3:.0f} km from their median")
+    return samples
