@@ -69,7 +69,7 @@ def read_observations(
         np.column_stack([np.asarray(samples.lon), np.asarray(samples.lat)])[order]
         if samples.centre
         else None,
-        samples.notes,
+        samples.notes + ("taken to be at the surface",) * (samples.depths is None),
     )
 
 

@@ -20,7 +20,7 @@ def _name_or_number(value: object) -> object:
     raise InputError(f"Expected a name, or the number of a column counted from 1, but found {value!r}.")
 
 
-def _depth(value: object) -> object:
+def _column_or_none(value: object) -> object:
     return value if value is False else _name_or_number(value)
 
 
@@ -67,6 +67,7 @@ def _extension(value: object) -> object:
 
 
 Column = Annotated[str | int, BeforeValidator(_name_or_number)]
+ColumnOrNone = Annotated[str | StrictInt | Literal[False], BeforeValidator(_column_or_none)]
 Amount = Annotated[float | str, BeforeValidator(_amount)]
 Duration = Annotated[float, BeforeValidator(_duration)]
 Units = Annotated[str, BeforeValidator(_units)]
@@ -87,8 +88,8 @@ class FileSpec(BaseModel):
     mask: str | Literal[False] | None = None
     land: str | None = None
     select: dict[str, StrictInt] = {}
-    depth: Annotated[str | StrictInt | Literal[False], BeforeValidator(_depth)] | None = None
-    time: Column | None = None
+    depth: ColumnOrNone | None = None
+    time: ColumnOrNone | None = None
     time_units: str | None = None
     stamp: Stamp | None = None
     calendar: Annotated[str, BeforeValidator(lambda name: calendar_named(str(name)))] | None = None

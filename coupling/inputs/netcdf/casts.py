@@ -10,7 +10,7 @@ from bgc_component.errors import InputError
 from coupling.inputs.arrays import Floats
 from coupling.inputs.netcdf import flags
 from coupling.inputs.netcdf.features import Features
-from coupling.inputs.netcdf.file import Stored
+from coupling.inputs.netcdf.file import File, Stored
 from coupling.inputs.netcdf.records import calendar_of
 from coupling.inputs.netcdf.variable import Variable
 from coupling.inputs.samples import Samples, depths, join
@@ -26,30 +26,30 @@ _VERTICAL = ("depth", "sea_water_pressure", "sea_water_pressure_due_to_sea_water
 def holds_casts(variable: Variable, spec: FileSpec) -> bool:
     """Whether a variable is more than a grid or a series with plain axes, which `Variable` reads."""
     features = Features(variable.stored, {})
-    time, lon = features.time(spec.time if spec.time in features else None), features.position("lon")
+    time = features.time(spec.time if spec.time in features else None)
+    positions = [features.position(axis) for axis in ("lon", "lat")]
     sizes = dict(zip(variable.dimensions, variable.stored.shape, strict=True))
     across = {variable.axes[axis] for axis in "XY" if axis in variable.axes}
     if time is None or any(sizes[name] > 1 for name in across - set(time.dimensions)):
         return False
+    if features.is_ragged or len(time.shape) > 1 or flags.flags_of(variable.stored):
+        return True
+    files = [file for file in variable.files if variable.name in file.variables]
+    if (len(files) > 1 and not time.shape) or any(_moves(each, files) for each in positions if each):
+        return True
     unknown = sizes.keys() - {*variable.axes.values(), *spec.select}
-    if spec.depth is None:
-        has_other_depth = not variable.coordinates.depth and bool(
-            _depth(features, spec, features.places(time))
-        )
-    else:
-        has_other_depth = spec.depth in features and "Z" not in variable.axes
-    return bool(
-        features.is_ragged
-        or len(time.shape) > 1
-        or np.isnan(time.read()).any()
-        or (
-            lon
-            and (np.prod(lon.shape) > 1 or (len(variable.files) > 1 and "featureType" in lon.file.attributes))
-        )
-        or any(sizes[name] > 1 for name in unknown)
-        or flags.flags_of(variable.stored)
-        or has_other_depth
-    )
+    if any(sizes[name] > 1 for name in unknown) or np.isnan(time.read()).any():
+        return True
+    if variable.coordinates.depth or ("Z" in variable.axes and spec.depth is not None):
+        return False
+    depth = _depth(features, spec, features.places(time))
+    return bool(depth and features[depth.name].shape)
+
+
+def _moves(position: Stored, files: list[File]) -> bool:
+    """Whether a longitude or latitude has more than one value in these files."""
+    held = [file.variables.get(position.name, position).read().ravel() for file in files]
+    return np.unique(np.concatenate(held)).size > 1
 
 
 def read_casts(variable: Variable, spec: FileSpec) -> Samples:
@@ -70,7 +70,8 @@ def single_depth(stored: Stored, spec: FileSpec) -> depths.Candidate | None:
     candidates = [_candidate(each, Features(each, {})) for each in scalars]
     if spec.depth is not None:
         return next((each for each in candidates if each.name == spec.depth), None)
-    return depths.choose(candidates, np.zeros((1, 1)), strict=False)
+    clear = [each for each in candidates if each.stated or each.is_plain]
+    return depths.choose(clear, np.zeros((1, 1)), strict=False)
 
 
 def _samples_of(stored: Stored, spec: FileSpec, screening: Screening) -> Samples:
@@ -154,6 +155,8 @@ def _may_be_depth(stored: Stored) -> bool:
     name = stored.text("standard_name")
     if name in ("height", "altitude"):
         return bool((stored.read() < 0).any())
+    if not name and stored.text("long_name") and not (stored.text("axis") or stored.text("positive")):
+        return depths.describes_depth(stored.text("long_name"))
     return name in ("", *_VERTICAL)
 
 

@@ -12,11 +12,14 @@ from coupling.inputs.arrays import Floats
 from coupling.inputs.netcdf import levels
 
 # Each pattern is held against a name in lower case, with one blank between its words.
-_FLOOR = re.compile(r"bottom|\bbo?tm?\b|botdep|bathy|floor|bed\b|sounding|echo|\b(station|total|site) dep")
+_FLOOR = re.compile(
+    r"bottom|\bbo?tm?\b|botdep|bathy|floor|(\b|sea)bed|sounding|echo|\b(station|total|site) dep"
+)
 _OTHER = re.compile(
     r"mixed|\bmld|secchi|photic|\bzeu|cline|wave|swell|\b(air|ice|snow|atm|msl|slp|ssh|sla|zeta|hs|swh|std|sd)\b"
-    r"|baro|atmos|vapou?r|partial|precip|rain|evap|tid(e|al)|(sea|water) (surface|level)|visib|cloud|dist"
-    r"|thick|length|east|north|err|uncert|\b(qc|flag|rep|replicate|x|y|dpres)\b"
+    r"|baro|atmos|vapou?r|partial|precip|rain|evap|tid(e|al)|visib|cloud|dist"
+    r"|thick|length|east|north|\berr|uncert|\b(qc|flag|rep|replicate|x|y|dpres)\b"
+    r"|^(?!.*below).*(sea|water) (surface|level)"
 )
 _PLAIN = re.compile(
     r"(g2 ?)?((sampl(e|ing)|obs|observation|measurement|ctd|bottle|btl|sensor|instrument|sea( water)?) ?)?"
@@ -27,9 +30,8 @@ _QUALIFIED = re.compile(r"depth(?!.*\b(top|min|max|sed|ref))")
 _SUGGESTIVE = re.compile(
     r"dep(?!l|o)|dpth|pres(?!en)|prs|\b(z|lev|level|layer|horizon)\b|tiefe|prof[ou]nd|diepte|dyp"
 )
-_UPWARD = re.compile(r"height|alt|elev")
-_PRESSURE = re.compile(r"(?i)d(eci)?bars?|db")
-_LENGTH = re.compile(r"(?i)([ck]?m|met(er|re)s?|ft|feet|fathoms?)( (below|down).*)?|bars?")
+_UPWARD = re.compile(r"height|\balt|elev")
+_UNITS = re.compile(r"(?i)(d|deci)?bars?|db|([ck]?m|met(er|re)s?|ft|feet|fathoms?)( (below|down).*)?")
 _OF_AIR = re.compile(r"(?i)[hk]?pa|m(illi)?b(ar)?s?|[uμ]?atm|(mm|in) ?hg")
 
 
@@ -52,6 +54,18 @@ class Candidate:
         return re.sub(r"[\W_]+", " ", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", self.name)).strip().lower()
 
     @property
+    def is_plain(self) -> bool:
+        """Whether its name is a usual one for a sample's depth."""
+        if not self.units and self.name in ("Z", "press", "Press"):  # as often zooplankton, or the air's
+            return False
+        return _PLAIN.fullmatch(self.words) is not None
+
+    @property
+    def has_depth_units(self) -> bool:
+        """Whether it states units of length, or of the sea's pressure."""
+        return _UNITS.fullmatch(self.units or "") is not None
+
+    @property
     def depth_units(self) -> str:
         """Its units as a depth: those stated, those that end its name, or else metres."""
         ending = re.search(r" (cm|km|db|dbar)$", self.words)
@@ -62,7 +76,8 @@ class Candidate:
         try:
             return levels.downward(numbers, self.depth_units)
         except InputError as error:
-            raise InputError(f"{self} is taken for the depth. {error} Name another with `depth`.") from None
+            remedy = "Name another with `depth`, or set `depth: false`."
+            raise InputError(f"{self} is taken for the depth. {error} {remedy}") from None
 
 
 def choose(candidates: Sequence[Candidate], places: Floats, strict: bool) -> Candidate | None:
@@ -74,22 +89,35 @@ def choose(candidates: Sequence[Candidate], places: Floats, strict: bool) -> Can
     possible = [each for each in candidates if _is_possible(each)]
     likeliest = (
         [each for each in possible if each.stated]
-        or [each for each in possible if _PLAIN.fullmatch(each.words)]
+        or [each for each in possible if each.is_plain]
         or [each for each in possible if _QUALIFIED.match(each.words)]
+        or [
+            each for each in possible if each.name == "Z" and (not places.any() or _tells_apart(each, places))
+        ]
     )
-    others = [each for each in possible if each not in likeliest]
-    depth = _agreed(likeliest) if likeliest else None
-    if depth is not None:
+    suggestive = [each for each in possible if each not in likeliest and _is_suggestive(each)]
+    if likeliest:
+        depth = _agreed(likeliest)
         # The same "depth" for all bottles of a cast is the sea floor's, if something else tells them apart.
-        rivals = [each for each in others if _is_suggestive(each)]
-        if rivals and not _tells_apart(depth, places):
-            _refuse_rivals(depth, [each for each in rivals if _tells_apart(each, places)])
-    elif strict:
-        doubtful = [each for each in others if _is_suggestive(each)]
-        _refuse_doubtful(
-            doubtful or [each for each in others if not each.units and _tells_apart(each, places)]
-        )
-    return depth
+        if suggestive and not _tells_apart(depth, places):
+            _refuse_rivals(depth, [each for each in suggestive if _tells_apart(each, places)])
+        return depth
+    if strict:
+        _refuse_doubtful(suggestive)
+    if strict and repeats(places):
+        unexplained = [
+            each
+            for each in candidates
+            if each.has_depth_units or _SUGGESTIVE.search(each.words) or (each in possible and not each.units)
+        ]
+        _refuse_doubtful([each for each in unexplained if _tells_apart(each, places)])
+    return None
+
+
+def describes_depth(text: str) -> bool:
+    """Whether a description, such as a `long_name`, may be that of a sample's depth."""
+    words = text.lower()
+    return bool(_SUGGESTIVE.search(words) and not _FLOOR.search(words) and not _OTHER.search(words))
 
 
 def note(depth: Candidate | None) -> str:
@@ -103,20 +131,23 @@ def repeats(places: Floats) -> int:
 
 
 def _is_possible(candidate: Candidate) -> bool:
-    if _FLOOR.search(candidate.words) or _OF_AIR.fullmatch(candidate.units or ""):
+    units, words = candidate.units or "", candidate.words
+    if _FLOOR.search(words) or (words in ("z", "dep") and units and not candidate.has_depth_units):
         return False
-    return candidate.stated or not _OTHER.search(candidate.words)
+    if _OF_AIR.fullmatch(units):  # the air's pressure hardly varies
+        numbers = candidate.read()
+        return candidate.is_plain and bool((numbers < 0.8 * np.nanmax(numbers, initial=0)).any())
+    return candidate.stated or not _OTHER.search(words)
 
 
 def _is_suggestive(candidate: Candidate) -> bool:
     """Whether its name or units are those of a depth, and it leaves the surface."""
-    units = candidate.units or ""
-    has_units = _PRESSURE.fullmatch(units) or _LENGTH.fullmatch(units)
-    if units and not has_units:
+    if candidate.name == "Z" or (candidate.units and not candidate.has_depth_units):
         return False
-    if _UPWARD.match(candidate.words) or "height" in candidate.words:
+    if _UPWARD.search(candidate.words):
         return bool((candidate.read() < 0).any())
-    return bool((has_units or _SUGGESTIVE.search(candidate.words)) and (abs(candidate.read()) > 0).any())
+    is_like = candidate.has_depth_units or _SUGGESTIVE.search(candidate.words)
+    return bool(is_like and (abs(candidate.read()) > 0).any())
 
 
 def _tells_apart(candidate: Candidate, places: Floats) -> bool:
@@ -140,7 +171,7 @@ def _refuse_rivals(depth: Candidate, rivals: list[Candidate]) -> None:
     if rivals:
         raise InputError(
             f"Both {depth} and {rivals[0]} may be the samples' depth, and they differ. "
-            f"Choose one, as in `depth: {rivals[0].key}`."
+            f"Set `depth: {depth.key}` or `depth: {rivals[0].key}`."
         )
 
 

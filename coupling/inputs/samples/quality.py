@@ -178,6 +178,8 @@ class Screening:
         remedies += [f"Set `variable: {name}` for the raw values." for name in self._raw]
         if any(self._refused.values()):
             remedies.append("To use flagged values, list their flags under `flags`.")
+        if self._counts["left out for having no depth"]:
+            remedies.append("Name another `depth`, or set `depth: false` if all are from the surface.")
         if not remedies and not self._counts.total():
             return f"{origin} holds only missing values."
         return " ".join([f"{origin} has no value left: {'; '.join(notes)}.", *remedies])

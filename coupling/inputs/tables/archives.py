@@ -16,18 +16,29 @@ _EVENT = {"Latitude": r"latitude", "Longitude": r"longitude", "Date/Time": r"dat
 
 def recognise(rows: list[Row]) -> tuple[Archive | None, Row | None]:
     """The archive whose format the rows have, and their header."""
-    described = False
-    for row in rows:
+    described = stamped = False
+    for index, row in enumerate(rows):
         names = {cell.lower() for cell in row.cells}
+        archive: Archive | None = None
+        stamped |= row.cells[0] in ("BOTTLE", "CTD")
         if row.comment:
-            described |= "DATA DESCRIPTION" in row.cells[0].upper() and row.cells[0].startswith("/*")
+            described |= row.cells[0].upper().startswith("/* DATA DESCRIPTION")
         elif described:
-            return "PANGAEA", row
-        elif "ctdprs" in names:
-            return "WHP-exchange", row
+            archive = "PANGAEA"
         elif {"cruise", "station"} <= names and any(re.fullmatch(_ODV_ONLY, name) for name in names):
-            return "ODV", row
+            archive = "ODV"
+        elif "ctdprs" in names or (stamped and "expocode" in names):
+            archive = "WHP-exchange"
+        if archive and _heads(row, rows[index + 1 :]):
+            return archive, row
     return None, None
+
+
+def _heads(row: Row, below: list[Row]) -> bool:
+    """Whether a row has a name for each cell of most rows below it, unlike a title."""
+    count = sum(map(bool, row.cells[1:])) + 1  # a column of row numbers may have no name
+    longer = [any(each.cells[count:]) for each in below if not each.comment]
+    return 2 * sum(longer) < len(longer)
 
 
 def completed(table: Table, rows: list[Row]) -> Table:
@@ -41,7 +52,7 @@ def completed(table: Table, rows: list[Row]) -> Table:
 
 def _exchange(table: Table, above: list[str]) -> Table:
     """A CTD file gives its station above the header, in lines `KEY = VALUE`."""
-    found = (re.fullmatch(r"(DATE|TIME|LATITUDE|LONGITUDE) *= *(.+)", line) for line in above)
+    found = (re.fullmatch(r"(DATE|TIME|LATITUDE|LONGITUDE) *= *(\S+).*", line) for line in above)
     for name, value in {match[1]: match[2] for match in found if match}.items():
         if not table.like(name.lower()):
             table = _with_column(table, name, [value] * len(table.columns[0].cells))

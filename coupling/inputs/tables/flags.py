@@ -5,8 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from bgc_component.errors import InputError
 from coupling.inputs.samples.quality import SCHEMES, UNKNOWN, USUAL, Flagged, Scheme
-from coupling.inputs.tables.cells import is_blank
+from coupling.inputs.tables.cells import is_blank, numbers_or_nan
 from coupling.inputs.tables.columns import Column, Table
 
 _FLAG = r"flags?(_w)?|q[cfv]|qc_?flags?|qc_agg|qartod.*|quality(_flag|_code)?"
@@ -21,6 +22,8 @@ def is_flag(column: Column) -> bool:
 
 def flags_of(table: Table, column: Column) -> list[Flagged]:
     """The flags that are named after a column, or else those that follow it."""
+    if re.fullmatch(r"q[vf]:\w+", table.columns[0].key):
+        raise InputError("Its first column holds flags. Put each column of flags after that of its values.")
     name = "|".join(re.escape(key) for key in (column.key, replace(column, name=column.header).key))
     pattern = rf"({name})_?({_FLAG})|(flag|qc)_({name})|q[vf]:\w+:({name})"
     found = [each for each in table.columns if column.name and re.fullmatch(pattern, each.key)]
@@ -44,8 +47,19 @@ def without_marks(column: Column) -> tuple[Column, Flagged]:
 
 
 def _flagged(table: Table, column: Column) -> Flagged:
-    flags = ["" if is_blank(cell) and cell != "?" else re.sub(r"[.,]0*$", "", cell) for cell in column.cells]
-    return Flagged(column.header, _scheme(table, column.key), np.array(flags))
+    scheme, spelt = _scheme(table, column.key), {cell: _spelt(cell) for cell in set(column.cells)}
+    for cell, line in zip(column.cells, column.lines, strict=True) if scheme.certain else ():
+        if not re.fullmatch(r".?|-?\d+", spelt[cell]):
+            raise InputError(f"Line {line}: {cell!r} in {column} is no {scheme.name} flag. Mend it.")
+    return Flagged(column.header, scheme, np.array([spelt[cell] for cell in column.cells]))
+
+
+def _spelt(cell: str) -> str:
+    """A flag without the decimals that a spreadsheet may have given it."""
+    if is_blank(cell) and cell != "?":
+        return ""
+    (number,) = numbers_or_nan([cell], "," if "," in cell else ".")
+    return cell if np.isnan(number) else f"{number:.15g}"
 
 
 def _scheme(table: Table, key: str) -> Scheme:

@@ -17,10 +17,12 @@ class Roles:
         self.mark = decimal or cells.decimal_mark({cell for each in table.columns for cell in each.cells})
         self.taken: list[Column] = []
 
-    def free(self) -> list[Column]:
-        """The columns that are not empty and have no role yet."""
+    def free(self, empty: bool = False) -> list[Column]:
+        """The columns that have no role yet, by default without the `empty` ones."""
         numbers = {each.number for each in self.taken}
-        return [each for each in self.table.columns if each.number not in numbers and any(each.cells)]
+        return [
+            each for each in self.table.columns if each.number not in numbers and (empty or any(each.cells))
+        ]
 
     def take(self, column: Column) -> Column:
         """Mark a column as having a role."""

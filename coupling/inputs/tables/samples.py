@@ -1,25 +1,27 @@
 """Values at scattered times and depths, from the columns of text tables."""
 
 import re
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from bgc_component.errors import InputError
+from bgc_component.errors import BgcWarning, InputError
 from coupling.inputs.arrays import Floats
 from coupling.inputs.samples import Samples, depths, join
 from coupling.inputs.samples.quality import Screening
-from coupling.inputs.specs import FileSpec, InputSpec
+from coupling.inputs.specs import FileSpec, InputSpec, ObservationSpec
 from coupling.inputs.tables import cells, flags
-from coupling.inputs.tables.columns import Column
+from coupling.inputs.tables.columns import Column, Table
 from coupling.inputs.tables.roles import Roles
 from coupling.inputs.tables.table import read_table
 from coupling.inputs.tables.times import row_times
 
 _LON, _LAT = (rf"(g2|dec(imal)?_?)?{name}" for name in (r"lon(g|gitude)?_?[ew]?", r"lat(itude)?_?[ns]?"))
 _STANDARD_NAME = r"(mole|mass)_concentration_of_\w+|moles_of_\w+"  # ERDDAP's servers name columns so
+_MOORING_SWAY = 10.0  # m by which the depth of one instrument may vary
 _DEPTH_CODES = (-99.0, -999.0, -9999.0)
 
 
@@ -31,17 +33,35 @@ def read_samples(paths: Sequence[Path], spec: FileSpec, name: str) -> Samples:
             parts.append(_samples_of(Roles(read_table(path), spec.decimal), spec, name, screening))
         except InputError as error:
             raise InputError(f"In {path}: {error}") from None
-    return join(parts, screening)
+    samples = join(parts, screening)
+    if isinstance(spec, InputSpec):
+        _warn_of_single_bottles(samples)
+    return samples
+
+
+def _warn_of_single_bottles(samples: Samples) -> None:
+    """An input has a profile for each time, so a cast whose bottles each have their own falls apart."""
+    if samples.times is None or samples.depths is None or np.ptp(samples.depths) < _MOORING_SWAY:
+        return
+    if np.median(np.unique(samples.times, return_counts=True)[1]) == 1:
+        warnings.warn(
+            f"Most times of {samples.origin} have a value at one depth only, which then holds at all depths. "
+            "If the rows are one profile, set `time: false`. If they are a series, set `depth: false`.",
+            BgcWarning,
+            stacklevel=3,
+        )
 
 
 def _samples_of(roles: Roles, spec: FileSpec, name: str, screening: Screening) -> Samples:
     table = roles.table
     chosen = None if spec.variable is None else roles.named(spec.variable)
     named = roles.named(spec.depth) if spec.depth else None
-    lon, lat = _degrees(roles, _LON, negative="w"), _degrees(roles, _LAT, negative="s")
+    lon, lat = _degrees(roles, spec, _LON, negative="w"), _degrees(roles, spec, _LAT, negative="s")
     before = len(roles.taken)
     stamps = row_times(roles, spec)
     timing = roles.taken[before:]
+    if spec.time is False:
+        stamps, timing = None, []
     depth = named
     if spec.depth is None:
         places = [each for each in (stamps.times if stamps else None, lon, lat) if each is not None]
@@ -134,18 +154,29 @@ def _units(column: Column, spec: FileSpec) -> str | None:
 
 def _find_depth(roles: Roles, spec: FileSpec, name: str, places: list[Floats], strict: bool) -> Column | None:
     table = roles.table
-    free = [each for each in roles.free() if not flags.is_flag(each) and any(map(cells.is_value, each.cells))]
-    if table.like("ctdprs.*"):  # WHP-exchange's DEPTH is the sea floor's
-        free = [each for each in free if each.key != "depth"]
-    if table.archive == "PANGAEA":  # and so is its Elevation
-        free = [each for each in free if each.key != "elevation"]
-    if spec.variable is None:  # the values are not their own depth
-        own = [each for each in free if each.answers_to(name)]
-        free = [each for each in free if each not in own] if own or len(free) > 1 else []
-    candidates = {_candidate(roles, each, spec): each for each in free}
     rows = np.column_stack([np.zeros(len(table.columns[0].cells)), *places])
+    # An empty column of depths goes with a series at the surface, but not with casts.
+    free = roles.free(empty=bool(table.archive or depths.repeats(rows)))
+    free = [each for each in free if not flags.is_flag(each) and not _is_floor(table, each)]
+    if spec.variable is None:  # the values are not their own depth
+        own = [each for each in free if each.answers_to(name)][-1:]
+        free = [each for each in free if each not in own] if len(free) > 1 else []
+    candidates = {
+        candidate: each
+        for each in free
+        if (candidate := _candidate(roles, each, spec)).is_plain or any(map(cells.is_value, each.cells))
+    }
     found = depths.choose(list(candidates), rows, strict)
+    if not found and table.archive == "WHP-exchange":
+        raise InputError("It lacks CTDPRS, and its DEPTH is the sea floor's. Name the samples' with `depth`.")
     return roles.take(candidates[found]) if found else None
+
+
+def _is_floor(table: Table, column: Column) -> bool:
+    """Whether a column is the sea floor's by the custom of an archive, although its name does not say so."""
+    if column.key == "depth":
+        return table.archive == "WHP-exchange" or table.like("ctdprs") is not None
+    return column.key == "elevation" and table.archive == "PANGAEA"
 
 
 def _candidate(roles: Roles, column: Column, spec: FileSpec) -> depths.Candidate:
@@ -165,11 +196,21 @@ def _without_depth_codes(numbers: Floats, spec: FileSpec) -> Floats:
     return cells.without_codes(numbers, [], codes)
 
 
-def _degrees(roles: Roles, pattern: str, negative: str) -> Floats | None:
+def _degrees(roles: Roles, spec: FileSpec, pattern: str, negative: str) -> Floats | None:
     """Longitudes or latitudes. `negative` is the letter by which a header counts them the other way."""
     column = roles.like(pattern)
-    if column is None or not all(cells.is_blank(cell) or cells.is_value(cell) for cell in column.cells):
+    if column is None:
         return None
+    for cell, line in zip(column.cells, column.lines, strict=True):
+        if not (cells.is_blank(cell) or cells.is_value(cell)):
+            if isinstance(spec, ObservationSpec) and spec.lon is None:
+                warnings.warn(
+                    f"The positions in {roles.table.path} are not used, as {cell!r} in line {line} is no "
+                    "number. Write decimal degrees, or set `lon` and `lat`.",
+                    BgcWarning,
+                    stacklevel=2,
+                )
+            return None
     degrees = cells.without_codes(roles.numbers(column), column.lines, [-999.0, -9999.0])
     in_units = re.search(rf"(?i)(°|deg(rees?)?[ _]|deg|^){negative}(est|outh)?$", column.units or "")
     return -degrees if column.key.endswith(negative) or in_units else degrees

@@ -31,7 +31,7 @@ _ZONE = r"(?i:local)|\b[A-Z]{1,2}[ESD]T\b|(UTC|GMT) ?[-+]0?[1-9]"
 def row_times(roles: Roles, spec: FileSpec) -> Stamps | None:
     """The instant of each row in the table's order, NaN where a row has none; None if no column is a time."""
     calendar = spec.calendar or "standard"
-    if spec.time is not None:
+    if spec.time:
         column = roles.named(spec.time)
     elif own := roles.like(_OF_ODV_SAMPLE):
         column = own

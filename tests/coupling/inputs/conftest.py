@@ -4,7 +4,7 @@ import netCDF4
 import numpy as np
 import pytest
 
-from coupling.inputs import Clock, Inputs, InputSpec, Target
+from coupling.inputs import Clock, Inputs, InputSpec, ObservationSpec, Target, read_observations
 
 USUAL = {
     "time": {"units": "days since 2000-01-01"},
@@ -52,3 +52,14 @@ def source(tmp_path):
         return inputs.open(name, InputSpec(**spec) if spec else None, wanted, at)
 
     return source
+
+
+@pytest.fixture
+def observe(tmp_path):
+    """Read a table with this content as observations."""
+
+    def observe(content, wanted="degC", clock=None, **spec):
+        (tmp_path / "in.csv").write_bytes(content if isinstance(content, bytes) else content.encode())
+        return read_observations(ObservationSpec(file="in.csv", **spec), wanted, clock or Clock(), tmp_path)
+
+    return observe

@@ -61,15 +61,6 @@ SAVED = {
 }
 
 
-@pytest.fixture
-def observe(tmp_path):
-    def observe(content, wanted="degC", clock=None, **spec):
-        (tmp_path / "in.csv").write_bytes(content if isinstance(content, bytes) else content.encode())
-        return read_observations(ObservationSpec(file="in.csv", **spec), wanted, clock or Clock(), tmp_path)
-
-    return observe
-
-
 @pytest.mark.parametrize("form", SAVED)
 def test_an_ordinary_file_reads_like_a_clean_one(observe, form):
     observations = observe(SAVED[form])
