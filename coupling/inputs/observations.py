@@ -168,6 +168,7 @@ def _from_grid(dataset: Dataset, name: str, spec: ObservationSpec) -> Samples:
         each(lat),
         stamps.calendar,
         stamps.cycle is True,
+        name,
         variable.stored.text("standard_name"),
     )
     return join([samples], screening)

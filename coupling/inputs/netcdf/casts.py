@@ -85,12 +85,8 @@ def _samples_of(stored: Stored, spec: FileSpec, screening: Screening) -> Samples
     depth = _depth(features, spec, places)
     screening.note(f"time from {time.name!r}")
     screening.note(depths.note(depth))
-    has_casts = len(stored.shape) > 1 or features.is_ragged
-    if has_casts and not depth and spec.depth is None and depths.repeats(places[np.isfinite(values)]):
-        raise InputError(
-            "Several values share one time and place, but nothing on their dimensions is clearly a depth. "
-            "Name it with `depth`, or set `depth: false` if all are from the surface."
-        )
+    if spec.depth is not False:
+        _refuse_unplaced(features, spec, [time, features[depth.name] if depth else None])
 
     def flagged(of: Stored) -> list[Flagged]:
         return [flags.read(each, partial(features.spread, each)) for each in flags.flags_of(of)]
@@ -120,7 +116,19 @@ def _samples_of(stored: Stored, spec: FileSpec, screening: Screening) -> Samples
     samples = Samples(origin, units, values, times, metres, calendar=calendar)
     if lon and lat:
         samples = replace(samples, lon=places[:, 1], lat=places[:, 2])
-    return replace(samples, standard_name=stored.text("standard_name"))
+    return replace(samples, name=stored.name, standard_name=stored.text("standard_name"))
+
+
+def _refuse_unplaced(features: Features, spec: FileSpec, coordinates: list[Stored | None]) -> None:
+    """Refuse a dimension along which neither the time, the depth nor the position of the samples changes."""
+    coordinates = [*coordinates, features.position("lon"), features.position("lat")]
+    known = {name for each in coordinates if each for name in each.dimensions} | spec.select.keys()
+    for name, size in zip(features.stored.dimensions, features.stored.shape, strict=True):
+        if size > 1 and name not in known:
+            raise InputError(
+                f"Its values along {name!r} have no times or depths of their own. Name their `depth`, choose "
+                f"one with `select: {{{name}: 0}}`, or set `depth: false` if all are from the surface."
+            )
 
 
 def _instants(time: Stored, numbers: Floats, spec: FileSpec) -> tuple[Floats, str]:

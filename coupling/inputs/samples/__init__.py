@@ -28,6 +28,7 @@ class Samples:
     lat: Floats | None = None
     calendar: str = "standard"
     climatology: bool = False
+    name: str = ""  # of the column or variable
     standard_name: str = ""
     notes: tuple[str, ...] = ()  # what the reader decided, each a short clause: "depth from 'CTDPRS' (dbar)"
 

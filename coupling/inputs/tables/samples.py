@@ -90,6 +90,7 @@ def _samples_of(roles: Roles, spec: FileSpec, name: str, screening: Screening) -
         values,
         lon=lon,
         lat=lat,
+        name=column.name,
         standard_name=standard_name,
     )
     if depth:

@@ -75,12 +75,10 @@ def _compare(results: Results, label: str, spec: ObservationSpec, period: Period
     found = read_observations(spec, field.units, results.clock, Path(), name=label)
     places = stations(results, found, label)
     pairs = pair(results, field, found, places, spec.match)
-    notes = [
-        f"From {found.origin}: {'; '.join(found.notes)}. {places.remark}",
-        _account(results, label, found, pairs),
-    ]
+    account = _account(results, label, found, pairs)
+    notes = [f"From {found.origin}. {places.remark}", f"As read: {'; '.join(found.notes)}.", account]
     if not pairs.times.size:
-        raise InputError(f"None of them lies within the run. {notes[1]}")
+        raise InputError(f"None of them lies within the run. {account}")
     if pairs.match == "season":
         period = replace(period, first=max(period.first, period.last - YEAR))
     if pairs.column is None:

@@ -53,7 +53,8 @@ X|1|B|2000-01-10T00:15:00.000|-60|40|195|5|0|0.5|1|1
 |||||||105|0|10.5|2|1
 X|2|B|2000-02-13T18:00|-61|41||7|1|2|0|1
 """.replace("|", "\t")
-OLD_ODV = """Cruise;Station;Type;mon/day/yr;hh:mm;Lon (°E);Lat (°N);Bot. Depth [m];Depth [m];QF;NO3 [umol/l];QF
+OLD_ODV = """\
+Cruise;Station;Type;mon/day/yr;hh:mm;Lon (°E);Lat (°N);Bot. Depth [m];Depth [m];QF;NO3 [umol/l];QF
 X;1;B;01/10/2000;00:15;-60;40;195;5;0;0.5;0
 ;;;;;;;;55;0;77;8
 X;1;;;;;;;105;0;10.5;1

@@ -190,3 +190,10 @@ def test_a_count_that_misses_values_is_refused(write, read):
     write(**LAYOUTS["contiguous"] | {"size": ("cast", [1, 1], {"sample_dimension": "obs"})})
     with pytest.raises(InputError, match="'size' assigns some values to no 'cast'"):
         read()
+
+
+def test_the_members_of_an_ensemble_are_not_pooled(write, read):
+    write(**PADDED | {"x": ("member cast n", [np.zeros((2, 2)), PADDED["x"][1]], MICROMOLAR)})
+    with pytest.raises(InputError, match=r"`select: \{member: 0\}`"):
+        read()
+    assert rows(read(select={"member": 1})) == SAMPLES
