@@ -33,6 +33,7 @@ class Books(VerosDiagnostic):  # type: ignore[misc]
         self._read = SimpleNamespace()  # Veros fills this from a restart
         # By time level, since Veros also writes a restart when a step is cut short.
         self._levels: dict[int, SimpleNamespace] = {}
+        self._unsaved_means: list[str] = []
 
     @property
     def coupler(self) -> Coupler:
@@ -72,6 +73,7 @@ class Books(VerosDiagnostic):  # type: ignore[misc]
 
         with h5py.File(path, "r") as file:
             self._check_tracers(state, path, set(file["core"]))
+            self._skip_unsaved_means(state, set(file.get("averages", {})))
             entries = file.get(self.name, {}).items()
             self._read = SimpleNamespace(**{key: np.broadcast_to(0, entry.shape) for key, entry in entries})
 
@@ -110,10 +112,29 @@ class Books(VerosDiagnostic):  # type: ignore[misc]
                 "from a restart of the physics alone."
             )
 
+    def _skip_unsaved_means(self, state: VerosState, saved: set[str]) -> None:
+        """A restart of the physics alone has no sums of our variables, and Veros would insist on them."""
+        sums = state.diagnostics["averages"].var_meta if "averages" in state.diagnostics else {}
+        self._unsaved_means = [name for name in self._run.catalogue.variables if name in sums.keys() - saved]
+        for variable in self._unsaved_means:
+            sums[variable].write_to_restart = False
+
+    def _begin_means_again(self, state: VerosState) -> None:
+        """All of Veros's means share one count of samples, so none can join the others half-way."""
+        averages = state.diagnostics["averages"]
+        if averages.variables.average_nitts:
+            names = ", ".join(self._unsaved_means)
+            logger.warning(" The restart holds no sums of {}, so all averages begin again from here", names)
+        for variable, description in averages.var_meta.items():
+            description.write_to_restart = True
+            setattr(averages.variables, variable, 0 * getattr(averages.variables, variable))
+
     def _resume(self, state: VerosState) -> None:
         """Veros has no hook after it has read a restart, so the first step takes over what it read."""
         for variable in self._run.catalogue.state:
             state.var_meta[variable].write_to_restart = True
+        if self._unsaved_means:
+            self._begin_means_again(state)
         if saved := vars(self._read):
             self.coupler.set_restart({key.replace(_STORED_FIELD, _FIELD, 1): saved[key] for key in saved})
 

@@ -100,6 +100,8 @@ def _settle_initial_values(state: VerosState, variable: str, wet: ArrayLike) -> 
     vs = state.variables
     values = fill_halo(state, np.where(wet, getattr(vs, variable)[..., vs.tau], 0))
     _store(state, variable, slice(None), values[..., np.newaxis])
+    # Veros's `averages` allocates its sum from a copy of this description, and the sum must start at zero.
+    state.var_meta[variable].initial = None
 
 
 def _store(state: VerosState, variable: str, level: int | slice, values: ArrayLike) -> None:

@@ -52,6 +52,24 @@ def test_a_surface_flux_and_a_pool_are_in_the_output_and_the_budget(basin, settl
         ]
 
 
+@pytest.mark.parametrize(
+    "inputs",
+    [
+        {"shortwave": 20.0},
+        {"shortwave": 200.0, "ice_fraction": 0.9},
+        {"surface_par": 8.6, "ice_fraction": 0.9},
+    ],
+)
+def test_ice_cuts_the_light_once(basin, inputs):
+    model = bgc.Model("probe")
+    model.tracer("dye", "1")
+    model.input("ice_fraction")
+    model.diagnostic("light", model.input("surface_par"), "W m-2")
+    plugin = basin.Plugin(model, inputs=inputs, diagnostics=["light"], backend="numpy")
+    vs = basin.advance(basin.build(plugin), 1)
+    np.testing.assert_allclose(vs.light[basin.INTERIOR][vs.maskT[basin.INTERIOR]], 0.43 * 20)
+
+
 def test_inputs_are_those_of_the_middle_of_the_step(basin):
     model = bgc.Model("clocks")
     scales = {"temperature": "degC", "late": "s", "latitude": "1"}
