@@ -33,12 +33,19 @@ C     call this, and the first one works on all tiles.
       TYPE(bgc_t), SAVE :: bgc
       TYPE(bgc_status_t), SAVE :: status
       TYPE(bgc_variable_t), ALLOCATABLE, SAVE :: pools(:), elements(:)
-C     thickness [m], downward shortwave [W m-2], pool [pool units]
+C     The photosynthetically active share of shortwave [1]
+      _RL, PARAMETER :: parFraction = 0.43 _d 0
+C     thickness [m]; downward shortwave and its active share, both below
+C     any ice [W m-2]; ice cover [1]; pool [pool units]
       _RL, SAVE, TARGET ::
      &  thickness(1-OLx:sNx+OLx,1-OLy:sNy+OLy,Nr,nSx,nSy),
      &  shortwave(1-OLx:sNx+OLx,1-OLy:sNy+OLy,nSx,nSy),
+     &  surfacePAR(1-OLx:sNx+OLx,1-OLy:sNy+OLy,nSx,nSy),
+     &  ice(1-OLx:sNx+OLx,1-OLy:sNy+OLy,nSx,nSy),
      &  pool(1-OLx:sNx+OLx,1-OLy:sNy+OLy,nSx,nSy,nPools)
       LOGICAL, SAVE :: hasStarted = .FALSE.
+C     Whether the light is Qsw, and whether that has been dark so far
+      LOGICAL, SAVE :: takesQsw = .FALSE., isDark = .FALSE.
       LOGICAL isFirst
 
       _BARRIER
@@ -53,6 +60,7 @@ C     thickness [m], downward shortwave [W m-2], pool [pool units]
       IF ( isFirst .AND. ( nIter0.GT.PTRACERS_Iter0
      &                     .OR. pickupSuff.NE.' ' ) ) CALL READ_PICKUP
       IF ( task.EQ.'pickup' ) CALL WRITE_PICKUP
+      IF ( task.EQ.'before' .AND. isDark ) CALL WATCH_QSW
 
       _BEGIN_MASTER( myThid )
       IF ( task.EQ.'before' ) THEN
@@ -81,6 +89,7 @@ C     thickness [m], downward shortwave [W m-2], pool [pool units]
      &  'The biology cannot use selectSigmaCoord or deepAtmosphere.' )
       IF ( ANY( PTRACERS_dTLev.NE.PTRACERS_dTLev(1) ) ) CALL REFUSE(
      &  'The biology needs one PTRACERS_dTLev for all levels.' )
+      CALL CHOOSE_LIGHT
       INQUIRE( FILE='data.bgc', EXIST=exists )
       IF ( exists ) CALL bgc%read_namelist( 'data.bgc', status )
       IF ( useOBCS .OR. useRBCS ) THEN
@@ -142,7 +151,8 @@ C     thickness [m], downward shortwave [W m-2], pool [pool units]
       ENDDO
       END SUBROUTINE LINK_TRACER
 
-C     A model's own inputs are linked here too.
+C     A model's own inputs are linked here too. Given surface_par, the
+C     library does not cut the light by ice_fraction a second time.
       SUBROUTINE LINK_INPUTS( bi, bj, tile )
       INTEGER, INTENT(IN) :: bi, bj, tile
       INTEGER n
@@ -152,6 +162,12 @@ C     A model's own inputs are linked here too.
       CALL bgc%link( 'salinity', bgc_array(salt(:,:,:,bi,bj)),
      &               status, tile )
       CALL bgc%link( 'shortwave', bgc_array(shortwave(:,:,bi,bj)),
+     &               status, tile )
+      CALL bgc%link( 'surface_par', bgc_array(surfacePAR(:,:,bi,bj)),
+     &               status, tile )
+      CALL bgc%link( 'par_fraction', bgc_constant(parFraction),
+     &               status, tile )
+      CALL bgc%link( 'ice_fraction', bgc_array(ice(:,:,bi,bj)),
      &               status, tile )
       DO n = 1, SIZE(pools)
         CALL bgc%link( pools(n)%name, bgc_array(pool(:,:,bi,bj,n)),
@@ -177,22 +193,70 @@ C     with a moving surface, hFacC is a step behind them.
       ENDDO
       END SUBROUTINE MEASURE_THICKNESS
 
-C     MITgcm's own shortwave if it has any, which is already dimmed by
-C     ice. Else gchem's daily mean for the latitude and the season.
+      SUBROUTINE CHOOSE_LIGHT
+      TYPE(bgc_variable_t), ALLOCATABLE :: inputs(:)
+      CHARACTER*(MAX_LEN_MBUF) source, fault
+
+      ALLOCATE( inputs, SOURCE=bgc_inputs )
+      IF ( .NOT.ANY( inputs%name.EQ.'surface_par' .OR.
+     &               inputs%name.EQ.'shortwave' ) ) THEN
+        CALL SAY( 'Light: the model needs none.' )
+        RETURN
+      ENDIF
+      CALL BGC_QSW_SOURCE( source, fault )
+      takesQsw = source.NE.' '
+      isDark = takesQsw
+      IF ( takesQsw ) THEN
+        CALL SAY( 'Light: Qsw, from '//TRIM(source)//'.' )
+      ELSEIF ( fault.NE.' ' ) THEN
+        CALL REFUSE( 'The plankton would get no light. '//fault )
+      ELSE
+        CALL SAY( 'Light: the daily mean of gchem for the latitude and '
+     &    //'the season, as no shortwave forcing fills Qsw.' )
+      ENDIF
+      END SUBROUTINE CHOOSE_LIGHT
+
+C     A run may begin at night, so a shortwave field is judged when it
+C     first holds more than noise. All threads call this.
+      SUBROUTINE WATCH_QSW
+      _RL, PARAMETER :: noise = 1. _d 0
+      _RL down, up
+
+      down = MAXVAL( -Qsw(1:sNx,1:sNy,:,:),
+     &               MASK=maskC(1:sNx,1:sNy,1,:,:).GT.0. )
+      up = MAXVAL( Qsw(1:sNx,1:sNy,:,:),
+     &             MASK=maskC(1:sNx,1:sNy,1,:,:).GT.0. )
+      _GLOBAL_MAX_RL( down, myThid )
+      _GLOBAL_MAX_RL( up, myThid )
+      _BEGIN_MASTER( myThid )
+      IF ( up.GT.noise .AND. down.LE.0. ) CALL REFUSE( 'The plankton '
+     &  //'would get no light. Qsw counts upward, so sunlight is '
+     &  //'negative, but here it is positive. Change the sign of the '
+     &  //'shortwave forcing.' )
+      isDark = down.LE.noise
+      IF ( isDark .AND. ( isFirst .OR. myIter+1.GE.nEndIter ) )
+     &  CALL PRINT_ERROR( 'BGC warns: Qsw has given no light so far. '
+     &  //'Unless it is night, check the shortwave forcing.', myThid )
+      _END_MASTER( myThid )
+      END SUBROUTINE WATCH_QSW
+
+C     MITgcm has already dimmed Qsw by its ice, but not gchem's light.
       SUBROUTINE FIND_LIGHT
       INTEGER bi, bj
 
-      IF ( useEXF .OR. useBulkForce .OR. useCheapAML .OR.
-     &     surfQswFile.NE.' ' ) THEN
+      CALL BGC_ICE_COVER( ice )
+      IF ( takesQsw ) THEN
         shortwave = MAX( -Qsw, 0. _d 0 )
-        RETURN
+      ELSE
+        DO bj = 1, nSy
+         DO bi = 1, nSx
+          CALL GCHEM_INSOLATION( shortwave(1-OLx,1-OLy,bi,bj), 1, sNx,
+     &      1, sNy, bi, bj, myTime + deltaTClock/2, myIter, myThid )
+         ENDDO
+        ENDDO
+        shortwave = shortwave*( 1 - ice )
       ENDIF
-      DO bj = 1, nSy
-       DO bi = 1, nSx
-        CALL GCHEM_INSOLATION( shortwave(1-OLx,1-OLy,bi,bj), 1, sNx,
-     &    1, sNy, bi, bj, myTime + deltaTClock/2, myIter, myThid )
-       ENDDO
-      ENDDO
+      surfacePAR = parFraction*shortwave
       END SUBROUTINE FIND_LIGHT
 
 C     With the monitor, and after the last step.

@@ -1,6 +1,7 @@
 """The glue in a real MITgcm, if BGC_MITGCM holds the command that runs one.
 
 It must be built with the export of kuhn2015, on 128 x 64 x 15 cells, with NONLIN_FRSURF and four ptracers.
+The tests of light also need the packages exf, bulk_force and cheapaml.
 """
 
 import os
@@ -11,6 +12,9 @@ import subprocess
 import numpy as np
 import pytest
 
+import bgc_component as bgc
+import coupling
+
 pytestmark = pytest.mark.skipif(not os.environ.get("BGC_MITGCM"), reason="BGC_MITGCM names no MITgcm")
 
 SHAPE, DZ = (15, 64, 128), 20.0 + 10 * np.arange(15)
@@ -19,8 +23,11 @@ LONGITUDE = np.radians(2.8125 * (np.arange(128) + 0.5))
 LINEAR, MOVING = "", "nonlinFreeSurf=4, exactConserv=.TRUE., hFacInf=0.1, hFacSup=5.,"
 
 
-def run_mitgcm(folder, steps, first=0, surface=LINEAR, names="NPZD"):
-    """An ocean with one continent under steady winds. Lax-Wendroff fluxes advect its patchy nutrient."""
+def run_mitgcm(folder, steps, first=0, surface=LINEAR, names="NPZD", more=()):
+    """An ocean with one continent under steady winds. Lax-Wendroff fluxes advect its patchy nutrient.
+
+    `more` has further settings, each as a file, a namelist group and its text.
+    """
     is_land = (np.abs(LATITUDE) > 1.2) | (np.abs(LONGITUDE - 1) < 0.3)
     fields = {
         "depth": np.where(is_land, 0, -900 - 400 * np.cos(3 * LONGITUDE)),
@@ -51,10 +58,14 @@ def run_mitgcm(folder, steps, first=0, surface=LINEAR, names="NPZD"):
             "PARM05": "bathyFile='depth', zonalWindFile='wind',",
         },
     }
+    for name, group, text in more:
+        file = groups.setdefault(name, {})
+        file[group] = f"{file.get(group, '')}\n {text}"
     for name, file in groups.items():
         (folder / name).write_text("".join(f" &{group}\n {text}\n &\n" for group, text in file.items()))
     result = subprocess.run(shlex.split(os.environ["BGC_MITGCM"]), cwd=folder, capture_output=True, text=True)
-    return result.stdout + result.stderr + "".join(path.read_text() for path in folder.glob("STD*.0000"))
+    logs = [*folder.glob("STDOUT.0000"), *folder.glob("STDERR.*")]  # any rank may be the first to abort
+    return result.stdout + result.stderr + "".join(path.read_text() for path in logs)
 
 
 def read(folder, name):
@@ -88,3 +99,105 @@ def test_under_a_moving_surface_the_host_is_found_to_conserve(tmp_path, more, st
 
 def test_a_tracer_that_mitgcm_lacks_is_named(tmp_path):
     assert "Give one tracer in data.ptracers the name 'Z'" in run_mitgcm(tmp_path, 1, names="NPXD")
+
+
+def package(switch, file, **groups):
+    return [("data.pkg", "PACKAGES", f"{switch}=.TRUE.,"), *((file, *entry) for entry in groups.items())]
+
+
+def exf(fields=""):
+    air = "atempconst=270., aqhconst=0.003, lwdownconst=250., uwindconst=5.,"
+    general = "exf_iprec=64, exf_albedo=0.1, useExfCheckRange=.FALSE.,"
+    groups = {"EXF_NML_01": general, "EXF_NML_02": fields, "EXF_NML_03": air}
+    return package("useEXF", "data.exf", **groups)
+
+
+def bulk_force(fields=""):
+    groups = {"BULKF_CONST": "ocean_albedo=0.1,", "BULKF_PARM01": f"AirTempFile='air', {fields}"}
+    return package("useBulkForce", "data.blk", **groups, BULKF_PARM02="")
+
+
+def cheapaml(fields=""):
+    groups = {"CHEAPAML_CONST": "", "CHEAPAML_PARM01": fields, "CHEAPAML_PARM02": ""}
+    return package("useCheapAML", "data.cheapaml", **groups)
+
+
+PERIODIC = [
+    (
+        "data",
+        "PARM03",
+        "periodicExternalForcing=.TRUE.,\n externForcingPeriod=1.2E4, externForcingCycle=1.2E4,",
+    )
+]
+QSW_FILE = [("data", "PARM05", "surfQswFile='upward',")]
+
+
+def lit(folder, more):
+    """The log of one step, and the phytoplankton that it leaves in a rich top cell at 1.4° N."""
+    for name, value in {"sun": 50.0, "upward": -45.0, "air": 283.0}.items():
+        np.full(SHAPE[1:], value, ">f8").tofile(folder / name)
+    log = run_mitgcm(folder, 1, more=more)
+    if "was not compiled" in log:
+        pytest.skip("this MITgcm lacks a package")
+    path = folder / "PTRACER02.0000000001.data"
+    return log, read(folder, path.stem)[0, 32, 58] if path.exists() else None
+
+
+def grown_in(shortwave):
+    """That cell's phytoplankton without MITgcm, to 2 % of what the light adds."""
+
+    def step(light):
+        state = {name: np.full(15, 10.0 if name == "N" else 0.1) for name in "NPZD"}
+        component = bgc.Component("kuhn2015", {"base_maximum_growth": 0.8}, backend="numpy")
+        layout = bgc.Layout(vertical_axis=0, surface="first")
+        coupler = coupling.Coupler(component, coupling.Grid(layout, thickness=DZ, area=1.0))
+        coupler.before_transport(state, 1200.0, shortwave=light, temperature=10.0)
+        coupler.after_transport(state)
+        return state["P"][0]
+
+    return pytest.approx(step(shortwave), abs=0.02 * (step(max(shortwave, 1.0)) - step(0.0)))
+
+
+@pytest.mark.parametrize(
+    ("more", "source", "shortwave"),
+    [
+        (exf("swfluxfile='upward',"), "swfluxfile", 45),
+        (exf("swdownfile='sun',"), "swdownfile", 45),
+        (bulk_force("SolarFile='sun',") + PERIODIC, "SolarFile of pkg/bulk_force", 45),
+        (cheapaml("SolarFile='sun',"), "SolarFile of pkg/cheapaml", 50),
+        (cheapaml(), "the built-in", 225 - 37.5 * 32 / 63),
+    ],
+)
+def test_a_packages_shortwave_lights_the_plankton(tmp_path, more, source, shortwave):
+    log, phytoplankton = lit(tmp_path, more)
+    assert f"%BGC Light: Qsw, from {source}" in log
+    assert phytoplankton == grown_in(shortwave)
+
+
+@pytest.mark.parametrize("more", [[], exf(), bulk_force() + PERIODIC, cheapaml() + PERIODIC])
+def test_without_a_shortwave_field_the_light_is_gchems(tmp_path, more):
+    log, phytoplankton = lit(tmp_path, more)
+    assert "%BGC Light: the daily mean of gchem" in log
+    assert phytoplankton == grown_in(0.4 * 1360 * 0.905 / np.pi)  # its albedo, and the sun at 23° S
+
+
+def test_surfqswfile_is_the_light_or_is_refused_where_mitgcm_ignores_it(tmp_path):
+    log, phytoplankton = lit(tmp_path, QSW_FILE)
+    if re.search(r"selectPenetratingSW =.*\n.* 1\n", log):  # the default under SHORTWAVE_HEATING
+        assert phytoplankton == grown_in(45)
+    else:
+        assert "only if CPP_OPTIONS.h defines SHORTWAVE_HEATING" in log
+
+
+@pytest.mark.parametrize(
+    ("more", "remedy"),
+    [
+        (exf() + QSW_FILE, "name the file as swfluxfile"),
+        (bulk_force("SolarFile='sun',"), "Set periodicExternalForcing"),
+        (exf("swfluxfile='sun',"), "Change the sign"),
+    ],
+)
+def test_a_shortwave_file_that_gives_no_light_is_refused(tmp_path, more, remedy):
+    log, phytoplankton = lit(tmp_path, more)
+    assert remedy in log
+    assert phytoplankton is None

@@ -1,0 +1,155 @@
+#include "GCHEM_OPTIONS.h"
+#ifdef ALLOW_EXF
+# include "EXF_OPTIONS.h"
+#endif
+#ifdef ALLOW_BULK_FORCE
+# include "BULK_FORCE_OPTIONS.h"
+#endif
+#ifdef ALLOW_CHEAPAML
+# include "CHEAPAML_OPTIONS.h"
+#endif
+#ifdef ALLOW_SEAICE
+# include "SEAICE_OPTIONS.h"
+#endif
+#ifdef ALLOW_SHELFICE
+# include "SHELFICE_OPTIONS.h"
+#endif
+
+C     What MITgcm's packages know of the sunlight and the ice. Their
+C     headers share names, so each is included in a routine of its own.
+
+C     The setting that fills Qsw, or blank. In that case, `fault` tells
+C     of a shortwave file that MITgcm ignores, or is blank too. As in
+C     FORWARD_STEP, each source writes over those before it.
+      SUBROUTINE BGC_QSW_SOURCE( source, fault )
+      IMPLICIT NONE
+#include "SIZE.h"
+#include "EEPARAMS.h"
+#include "PARAMS.h"
+      CHARACTER*(*), INTENT(OUT) :: source, fault
+
+      source = ' '
+      fault = ' '
+      IF ( useEXF ) CALL FROM_EXF
+      IF ( surfQswFile.NE.' ' ) CALL FROM_FILE
+      IF ( useBulkForce ) CALL FROM_BULK_FORCE
+      IF ( useCheapAML ) CALL FROM_CHEAPAML
+      IF ( useSEAICE ) CALL FROM_SEAICE
+
+      CONTAINS
+
+      SUBROUTINE FROM_EXF
+#ifdef ALLOW_EXF
+# include "EXF_PARAM.h"
+# if defined ALLOW_ATM_TEMP || defined SHORTWAVE_HEATING
+      IF ( swfluxconst.NE.0. ) source = 'swfluxconst of pkg/exf'
+      IF ( swdownfile.NE.' ' ) source = 'swdownfile of pkg/exf'
+      IF ( swfluxfile.NE.' ' ) source = 'swfluxfile of pkg/exf'
+# endif
+#endif
+      END SUBROUTINE FROM_EXF
+
+      SUBROUTINE FROM_FILE
+      IF ( useBulkForce .OR. useCheapAML ) THEN
+        fault = 'pkg/bulk_force and pkg/cheapaml write over surfQswFile'
+     &    //'. Remove it, and give their SolarFile.'
+      ELSEIF ( useEXF .AND. .NOT.periodicExternalForcing ) THEN
+        fault = 'pkg/exf writes over surfQswFile. Remove it, and name '
+     &    //'the file as swfluxfile in data.exf.'
+      ELSE
+#ifdef SHORTWAVE_HEATING
+        source = 'surfQswFile'
+#else
+        fault = 'MITgcm reads surfQswFile only if CPP_OPTIONS.h defines'
+     &    //' SHORTWAVE_HEATING. Define that and compile again, or '
+     &    //'remove surfQswFile to take the daily mean of gchem.'
+#endif
+      ENDIF
+      END SUBROUTINE FROM_FILE
+
+      SUBROUTINE FROM_BULK_FORCE
+#ifdef ALLOW_BULK_FORCE
+# include "BULKF_PARAMS.h"
+      source = ' '
+      IF ( SolarFile.EQ.' ' ) RETURN
+      IF ( periodicExternalForcing ) THEN
+        source = 'SolarFile of pkg/bulk_force'
+      ELSE
+        fault = 'pkg/bulk_force reads SolarFile only as periodic '
+     &    //'forcing. Set periodicExternalForcing=.TRUE. in data, with '
+     &    //'externForcingPeriod and externForcingCycle.'
+      ENDIF
+#endif
+      END SUBROUTINE FROM_BULK_FORCE
+
+      SUBROUTINE FROM_CHEAPAML
+#ifdef ALLOW_CHEAPAML
+# include "CHEAPAML.h"
+      source = 'the built-in steady sunlight of pkg/cheapaml'
+      IF ( periodicExternalForcing_cheap ) source = ' '
+      IF ( SolarFile.NE.' ' ) source = 'SolarFile of pkg/cheapaml'
+#endif
+      END SUBROUTINE FROM_CHEAPAML
+
+C     As it is shipped, pkg/seaice only dims the Qsw that it finds.
+      SUBROUTINE FROM_SEAICE
+#if defined ALLOW_SEAICE && defined ALLOW_EXF
+# include "EXF_PARAM.h"
+# include "SEAICE_SIZE.h"
+# include "SEAICE_PARAMS.h"
+      IF ( .NOT.usePW79thermodynamics ) RETURN
+# ifndef SEAICE_EXTERNAL_FLUXES
+      IF ( source.NE.' ' ) fault = 'Without SEAICE_EXTERNAL_FLUXES, '
+     &  //'pkg/seaice makes Qsw from swdown. Give swdownfile.'
+      source = ' '
+      IF ( swdownfile.NE.' ' .OR. swdownconst.NE.0. )
+     &  source = 'swdown of pkg/exf'
+# endif
+# ifdef SEAICE_USE_GROWTH_ADX
+      IF ( selectPenetratingSW.LE.0 .AND. source.NE.' ' ) THEN
+        source = ' '
+        fault = 'SEAICE_USE_GROWTH_ADX clears Qsw. Define '
+     &    //'SHORTWAVE_HEATING, and set selectPenetratingSW=1 in data.'
+      ENDIF
+# endif
+#endif
+      END SUBROUTINE FROM_SEAICE
+      END
+
+C     The share of each column that is under sea ice or an ice shelf [1]
+      SUBROUTINE BGC_ICE_COVER( cover )
+      IMPLICIT NONE
+#include "SIZE.h"
+#include "EEPARAMS.h"
+#include "PARAMS.h"
+      _RL, INTENT(OUT) :: cover(1-OLx:sNx+OLx,1-OLy:sNy+OLy,nSx,nSy)
+
+      cover = 0
+      IF ( useSEAICE ) CALL FROM_SEAICE
+      IF ( useThSIce ) CALL FROM_THSICE
+      IF ( useShelfIce ) CALL FROM_SHELFICE
+
+      CONTAINS
+
+      SUBROUTINE FROM_SEAICE
+#ifdef ALLOW_SEAICE
+# include "SEAICE_SIZE.h"
+# include "SEAICE.h"
+      cover = MAX( 0. _d 0, MIN( AREA, 1. _d 0 ) )
+#endif
+      END SUBROUTINE FROM_SEAICE
+
+      SUBROUTINE FROM_THSICE
+#ifdef ALLOW_THSICE
+# include "THSICE_VARS.h"
+      cover = MAX( 0. _d 0, MIN( iceMask, 1. _d 0 ) )
+#endif
+      END SUBROUTINE FROM_THSICE
+
+      SUBROUTINE FROM_SHELFICE
+#ifdef ALLOW_SHELFICE
+# include "SHELFICE.h"
+      WHERE ( kTopC.NE.0 ) cover = 1
+#endif
+      END SUBROUTINE FROM_SHELFICE
+      END
