@@ -2,6 +2,8 @@
 
 import hashlib
 import json
+from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
@@ -11,7 +13,7 @@ import netCDF4
 
 from bgc_component.errors import InputError
 from coupling.runner.case import Case
-from coupling.runner.files import check_writable, writing
+from coupling.runner.files import check_writable, is_in_use, writing
 
 # These decide where a run ends and what it is called, but none of its values.
 _INCIDENTAL = {"time": ("stop", "duration"), "output": ("path",), "coupling": ("bgc_ranks",)}
@@ -61,18 +63,31 @@ def check_output(case: Case, restart: Path | None, overwrite: bool) -> None:
         raise InputError(
             f"{output} cannot be both the output and a restart file. Name another with --output."
         )
-    if output.exists() and restart is None and not overwrite:
+    if output.exists() and restart is None and not overwrite and not _was_cut_short(case):
         raise _exists(output)
+
+
+def is_repeated(path: Path, attributes: Mapping[str, str]) -> bool:
+    """Whether a run from the start adds to the file that `check_output` let pass. If not, it makes a new one.
+
+    `attributes` are the global ones of its own output. A file with the initial state alone is made again.
+    """
+    if not path.exists():
+        return False
+    found, times = _identify(path)
+    if not found or (times and found != attributes):
+        raise _exists(path)
+    return len(times) > 1
 
 
 def is_continued(path: Path, run_id: str, time: float, overwrite: bool) -> bool:
     """Whether a run restarted at `time` adds to the file at `path`. If not, it may put a new one there."""
     if not path.exists():
         return False
-    owner, first = _identify(path)
-    if owner == run_id and (first is None or first <= time):
-        return first is not None
-    if first is not None and first < time:
+    attributes, times = _identify(path)
+    if attributes.get("run_id") == run_id and (not times or times[0] <= time):
+        return bool(times)
+    if times and times[0] < time:
         raise InputError(
             f"{path} holds records from before the restart, but of another run or with other settings. "
             "Continuing never replaces earlier output: name a new file with --output."
@@ -91,13 +106,27 @@ def move_aside(path: Path) -> Path | None:
         return path.rename(next(name for name in names if not name.exists()))
 
 
-def _identify(path: Path) -> tuple[str | None, float | None]:
-    """The run that an output file belongs to, and the time of its first record."""
-    try:
-        with netCDF4.Dataset(path.absolute()) as dataset:
-            return dataset.run_id, float(dataset["time"][0]) if len(dataset["time"]) else None
-    except (OSError, AttributeError, IndexError):
-        return None, None
+def last_time(path: Path) -> float:
+    """The time of the last record of an output file that `is_continued` [s]."""
+    return _identify(path)[1][-1]
+
+
+def _was_cut_short(case: Case) -> bool:
+    """Whether the output is that of a job that died before its first record or its first restart file."""
+    attributes, times = _identify(case.output_path)
+    if not attributes or is_in_use(case.output_path):
+        return False
+    return not times or (times[0] == 0 and case.restart is not None and not case.restart_path.exists())
+
+
+def _identify(path: Path) -> tuple[dict[str, str], list[float]]:
+    """The global attributes of a run's output and the times of its records. Any other file has neither."""
+    with suppress(OSError, IndexError), netCDF4.Dataset(path.absolute()) as dataset:
+        if "run_id" in dataset.ncattrs():
+            return {name: str(dataset.getncattr(name)) for name in dataset.ncattrs()}, dataset["time"][
+                :
+            ].tolist()
+    return {}, []
 
 
 def _exists(path: Path) -> InputError:

@@ -3,6 +3,7 @@
 NetCDF's classic format suits this: records lie one after the other, and only `sync` raises their count.
 """
 
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -13,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bgc_component.errors import InputError
-from coupling.runner.files import close_quietly, force_to_disk, writing
+from coupling.runner.files import close_quietly, mark_in_use, writing
 
 
 class RecordFile:
@@ -24,6 +25,8 @@ class RecordFile:
         with writing(path):
             self._dataset = netCDF4.Dataset(path, "a")
             self._dataset.set_fill_off()
+            self._handle = path.open("r+b")
+        mark_in_use(self._handle)
         self._dataset.set_auto_maskandscale(False)
         times = self._dataset["time"][:]
         self.count = len(times)  # of whole records in the file
@@ -32,10 +35,10 @@ class RecordFile:
 
     def reword(self, attribute: str, text: str) -> None:
         """Change a global attribute within its padding. A longer header would move every record."""
-        room = len(self._dataset.getncattr(attribute))
-        if len(text) <= room:
+        before = self._dataset.getncattr(attribute)
+        if len(text) <= len(before) and text != before.rstrip():
             with writing(self.path):
-                self._dataset.setncattr(attribute, text.ljust(room))
+                self._dataset.setncattr(attribute, text.ljust(len(before)))
 
     @contextmanager
     def adding(self, records: int) -> Iterator[None]:
@@ -59,7 +62,7 @@ class RecordFile:
             there = variable[(slice(self._next, self._next + held), *part)]
             if not np.array_equal(there, values[:held].astype(there.dtype), equal_nan=True):
                 raise InputError(
-                    f"{self.path} has records from after the restart, and their {name!r} differs from this "
+                    f"{self.path} already has records of these times, and their {name!r} differs from this "
                     "run's: a data file, the model or the processor has changed. They are left as they are. "
                     "Name a new file with --output."
                 )
@@ -69,12 +72,13 @@ class RecordFile:
     def force_to_disk(self) -> None:
         """Make the records so far survive a power cut."""
         with writing(self.path):
-            force_to_disk(self.path)
+            os.fsync(self._handle.fileno())
 
     def close(self) -> None:
         """Let go of the file. All whole records are in it already."""
         if self._dataset.isopen():
             close_quietly(self._dataset)
+        self._handle.close()
 
     def _drop_unfinished(self) -> None:
         # Closing counts the unfinished record too. The count follows the format's four-byte signature.

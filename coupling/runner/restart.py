@@ -170,7 +170,10 @@ def _write_array(dataset: netCDF4.Dataset, name: str, array: NDArray[Any]) -> No
 @contextmanager
 def _reading(path: Path) -> Iterator[netCDF4.Dataset]:
     if not path.is_file():
-        raise InputError(f"There is no restart file {path}. Leave out --restart to run from the start.")
+        raise InputError(
+            f"There is no restart file {path}. To run from the start, leave out --restart, and pass "
+            "--overwrite if there is output already."
+        )
     try:
         with netCDF4.Dataset(path.absolute()) as dataset:
             dataset.set_auto_maskandscale(False)

@@ -1,23 +1,22 @@
 """The run loop: steps, with records and restart files between them."""
 
-import sys
-import threading
+import warnings
 from collections.abc import Callable
 from contextlib import closing
 from pathlib import Path
 from time import perf_counter
 from typing import TYPE_CHECKING, Any
 
-from tqdm import tqdm
-
-from bgc_component import Component, InputError
+from bgc_component import BgcWarning, Component, InputError
 from coupling.concurrent import serve, split_ranks
 from coupling.runner import lineage, restart
 from coupling.runner.case import Case
+from coupling.runner.files import discard_draft
 from coupling.runner.job import StopRequest, is_writer, on_writer
 from coupling.runner.means import Means
-from coupling.runner.metadata import resolved_case
+from coupling.runner.metadata import global_attributes, resolved_case
 from coupling.runner.output import Output
+from coupling.runner.progress import showing_progress
 from coupling.runner.simulation import Simulation, build_component, build_simulation
 from coupling.runner.stepping import make_stepper
 from coupling.runner.summary import Summary
@@ -126,9 +125,18 @@ class _Run:
         self._owns_restart_path = overwrite
         self._saved_step: int | None = None
         self._notes = list(simulation.host.notes)
+        if is_writer(simulation.comm):
+            discard_draft(simulation.case.output_path)
+            discard_draft(simulation.case.restart_path)
 
     def begin(self) -> None:
-        self._output.create(self._lineage.run_id)
+        run, output, run_id = self._simulation, self._output, self._lineage.run_id
+        attributes = global_attributes(run, run_id)
+        if not self._overwrite and on_writer(run.comm, lambda: lineage.is_repeated(output.path, attributes)):
+            output.resume()
+            self._notes.append(f"A run that left no restart file had begun {output.path}. It is continued.")
+        else:
+            output.create(run_id)
 
     def resume(self, path: Path, header: restart.Header) -> None:
         run = self._simulation
@@ -139,14 +147,15 @@ class _Run:
             self._owns_restart_path, self._saved_step = True, run.step
         output, run_id = self._output, self._lineage.run_id
         if on_writer(run.comm, lambda: lineage.is_continued(output.path, run_id, run.time, self._overwrite)):
+            self._warn_of_a_gap(path)
             output.resume()
         else:
             output.create(run_id)
 
     def finish(self, stop: StopRequest, progress: bool) -> Summary:
         run, first = self._simulation, self._simulation.step
-        with _progress_bar(run, progress and is_writer(run.comm)) as bar:
-            cause = self._step_until_stopped(stop, bar)
+        with showing_progress(run.case.name, run.timing, first, progress and is_writer(run.comm)) as reach:
+            cause = self._step_until_stopped(stop, reach)
         mark = perf_counter()
         if (cause or run.case.restart) and self._saved_step != run.step:
             self._save()
@@ -157,7 +166,20 @@ class _Run:
     def close(self) -> None:
         self._output.close()
 
-    def _step_until_stopped(self, stop: StopRequest, bar: Any) -> str | None:
+    def _warn_of_a_gap(self, path: Path) -> None:
+        """A run's restart is never ahead of its records, so one that is has been left by another run."""
+        run, timing = self._simulation, self._simulation.timing
+        last = round(on_writer(run.comm, lambda: lineage.last_time(self._output.path)) / timing.dt)
+        if timing.records.after(last) <= run.step:
+            warnings.warn(
+                f"{self._output.path} ends on {timing.date(last)}, but {path} is from "
+                f"{timing.date(run.step)}, so the records between will be missing. If that restart is left "
+                "from an earlier run, start again with --overwrite and without --restart.",
+                BgcWarning,
+                stacklevel=1,
+            )
+
+    def _step_until_stopped(self, stop: StopRequest, reach: Callable[[int], object]) -> str | None:
         """The name of the signal that ends the run early, if one does."""
         run, timing = self._simulation, self._simulation.timing
         stepper = make_stepper(run, self._means)
@@ -166,7 +188,6 @@ class _Run:
         while run.step < timing.steps:
             if received := stop.poll(run.comm):
                 return received.name
-            before = run.step
             stepper.advance(min(next_record, next_restart, timing.steps))
             mark = perf_counter()
             if run.step == next_record:
@@ -177,7 +198,7 @@ class _Run:
                 next_restart = timing.restarts.after(run.step)
             self._output.flush(only_if_due=True)
             run.charge("output", mark)
-            bar.update(run.step - before)
+            reach(run.step)
         stop.finish()
         return None
 
@@ -216,20 +237,3 @@ class _Run:
 
 def _counted(number: int, thing: str) -> str:
     return f"{number} {thing}{'s' * (number != 1)}"
-
-
-def _progress_bar(simulation: Simulation, shown: bool) -> Any:
-    # Under mpiexec no rank can tell a terminal from a log, so there the bar moves a hundred times at most.
-    steps = simulation.timing.steps
-    tqdm.set_lock(threading.RLock())  # tqdm's own lock is a semaphore, which a killed job would leak
-    tqdm.monitor_interval = 0
-    return tqdm(
-        desc=simulation.case.name,
-        initial=simulation.step,
-        total=steps,
-        unit="step",
-        disable=not shown,
-        mininterval=0.25,
-        miniters=1 if sys.stderr.isatty() else max(1, (steps - simulation.step) // 100),
-        ncols=None if sys.stderr.isatty() else 80,
-    )

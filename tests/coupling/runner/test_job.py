@@ -7,7 +7,7 @@ import signal
 import subprocess
 import sys
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import netCDF4
@@ -42,6 +42,21 @@ SMALL_DISK = """
     resource.setrlimit(resource.RLIMIT_FSIZE, (int(sys.argv[1]),) * 2)
     sys.exit(main(sys.argv[2:]))
     """
+# Dies as by `kill -9` just before the Nth of these: a file is renamed, or the output is opened for records.
+KILLED = """
+    import itertools, os, signal, sys
+    from coupling.runner.cli import main
+
+    moments = itertools.count(1)
+
+    def watch(event, arguments):
+        is_moment = event == "os.rename" or (event == "open" and arguments[1] == "r+")
+        if is_moment and ".nc" in str(arguments[0]) and next(moments) == int(sys.argv[1]):
+            os.kill(os.getpid(), signal.SIGKILL)
+
+    sys.addaudithook(watch)
+    sys.exit(main(sys.argv[2:]))
+    """
 
 
 def options(settings):
@@ -61,6 +76,22 @@ def running(*arguments, until, ranks=None):
             yield process
         finally:
             process.kill()
+
+
+@pytest.fixture
+def kill(launch, write):
+    """Run a case up to a moment of KILLED. Returns the NetCDF files and drafts that it leaves."""
+
+    def run(moment, case, *settings, more=()):
+        script = write("killed.py", KILLED)
+        launch("python", script, moment, "run", case, *options(settings), *more, status=-signal.SIGKILL)
+        return left()
+
+    return run
+
+
+def left():
+    return " ".join(sorted(path.name for path in Path().glob("*.nc*")))
 
 
 def restart_day(path):
@@ -105,6 +136,70 @@ def test_after_kills_at_random_moments_the_last_restart_continues_to_the_same_bi
     bgc("run", "basin.yaml", *AVERAGED, end, "--restart", "r.nc")
     bgc("run", "basin.yaml", AVERAGED[0], end, "--output", "whole.nc")
     assert_same_bits("basin.nc", "whole.nc")
+
+
+@pytest.mark.parametrize(
+    ("moment", "every", "files"),
+    [
+        pytest.param(1, "1 d", ".basin.nc.partial", id="while the output is created"),
+        pytest.param(2, "1 d", "basin.nc", id="before the first record"),
+        pytest.param(3, "5 d", ".r.nc.partial basin.nc", id="in the first restart, after one record"),
+        pytest.param(3, "1 d", ".r.nc.partial basin.nc", id="in the first restart, after several"),
+        pytest.param(4, "1 d", ".r.nc.partial basin.nc r.nc", id="in a later restart"),
+    ],
+)
+def test_after_a_kill_the_next_job_of_a_chain_finishes_the_run(
+    bgc, kill, assert_same_bits, moment, every, files
+):
+    settings = [f"output={{every: {every}, means: [P]}}", "restart={path: r.nc, every: 3 d}"]
+    assert kill(moment, "basin.yaml", *settings) == files
+    bgc("run", "basin.yaml", *settings, *["--restart", "r.nc"] * Path("r.nc").exists())
+    assert left() == "basin.nc r.nc"
+    bgc("run", "basin.yaml", *settings, "restart.path=whole_end.nc", "--output", "whole.nc")
+    assert_same_bits("basin.nc", "whole.nc")
+    assert_same_bits("r.nc", "whole_end.nc")
+
+
+def test_a_draft_is_removed_by_a_run_that_writes_no_restart_but_not_by_a_check(bgc, kill):
+    assert kill(3, "box.yaml", "restart.path=box_restart.nc") == ".box_restart.nc.partial box.nc"
+    bgc("check", "box.yaml")
+    assert left() == ".box_restart.nc.partial box.nc"
+    assert "--overwrite" in bgc("run", "box.yaml", "--restart", "box_restart.nc", status=2).stderr
+    bgc("run", "box.yaml", "--overwrite")
+    assert left() == "box.nc"
+
+
+def test_a_killed_runs_records_are_kept_from_a_run_with_other_settings_or_data(bgc, kill, write):
+    settings = ["restart.path=r.nc", "inputs.activity={file: activity.csv, units: 1}"]
+    write("activity.csv", "time,activity\n2000-01-01,1\n2000-02-01,1\n")
+    kill(3, "decay.yaml", *settings)
+    earlier = Path("decay.nc").read_bytes()
+    assert "decay.nc exists" in bgc("run", "decay.yaml", *settings, "model.parameters.k=1", status=2).stderr
+    write("activity.csv", "time,activity\n2000-01-01,2\n2000-02-01,2\n")
+    assert "Name a new file with --output" in bgc("run", "decay.yaml", *settings, status=2).stderr
+    bgc("run", "decay.yaml", *settings, "--output", "new.nc")
+    assert Path("decay.nc").read_bytes() == earlier
+
+
+def test_the_output_of_a_job_that_is_still_running_is_not_taken_for_a_killed_ones(bgc):
+    def has_records():
+        with suppress(OSError), netCDF4.Dataset("basin.nc") as dataset:
+            return len(dataset["time"]) > 0
+
+    command = ["basin.yaml", *ENDLESS, "--set", "restart.path=r.nc"]
+    with running(*command, until=has_records):
+        stderr = bgc("run", *(word for word in command if word != "--set"), status=2).stderr
+    assert "basin.nc exists" in stderr
+
+
+def test_a_restart_that_an_overwritten_run_left_is_not_continued_in_silence(bgc, kill, read):
+    settings = ["restart={path: r.nc, every: 2 d}"]
+    bgc("run", "box.yaml", *settings, "time.duration=6 d")
+    kill(3, "box.yaml", *settings, more=["--overwrite"])
+    stderr = bgc("run", "box.yaml", *settings, "--restart", "r.nc").stderr
+    assert re.search("box.nc ends on 2000-01-03, but r.nc is from 2000-01-07.*with --overwrite", stderr)
+    bgc("run", "box.yaml", *settings, "--overwrite")
+    assert (read("box.nc")["time"] / 86400).tolist() == list(range(11))
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,7 @@
 """Restarts: the bits of an unbroken run, and no earlier file destroyed."""
 
+import os
+import re
 import shutil
 from pathlib import Path
 
@@ -85,6 +87,15 @@ def test_records_from_after_the_restart_are_checked_and_never_rewritten(bgc, wri
     write("activity.csv", "time,activity\n2000-01-01,2\n2000-02-01,2\n")
     assert "'N' differs" in bgc(*run, "--restart", "r.nc", status=2).stderr
     assert_same_bits("decay.nc", "whole.nc")
+
+
+@pytest.mark.parametrize("make", [os.mkdir, os.mkfifo])
+def test_the_file_advised_in_place_of_a_folder_or_a_pipe_can_be_written(bgc, read, make):
+    make("place")
+    stderr = bgc("run", "box.yaml", "restart.path=place", status=2).stderr
+    advised = re.search(r"Name a file, like (\S+)\.", stderr)[1]
+    bgc("run", "box.yaml", f"restart.path={advised}")
+    assert "tracers/P" in read(advised)
 
 
 def test_a_fresh_run_keeps_the_restart_file_of_an_earlier_one(bgc):
