@@ -95,19 +95,29 @@ class Stored:
         return raw
 
     def unpack(self, raw: Any, *, valid_range: bool = False) -> Floats:
-        """The numbers that `raw` stands for. Valid ranges are optional: those of coordinates go stale."""
-        missing = np.zeros(raw.shape, dtype=bool)
-        for code in self._codes(raw.dtype):
-            missing |= raw == code
+        """The numbers that `raw` stands for. Valid ranges are optional: those of coordinates go stale.
+
+        netCDF4's own unpacking would not do. It masks by stale ranges, takes a range in unpacked units for a
+        packed one, skips a code of another type than the data's, and may round to single precision.
+        """
+        codes, limits = self._codes(raw.dtype), self._limits() if valid_range else []
+        # CF gives the range in packed units; a range of another type than the data's is in unpacked ones.
+        packed = raw.dtype.kind == "f" or any(isinstance(limit, int) for limit in limits)
         if raw.dtype.kind == "i" and self.text("_Unsigned").lower() == "true":
             raw = raw.astype(f"u{raw.dtype.itemsize}")
+            codes = [_unsigned(code, raw.itemsize) for code in codes]
+            limits = [_unsigned(limit, raw.itemsize) for limit in limits] if packed else limits
         values: Floats = raw.astype(np.float64)
         if self.attributes.keys() & {"scale_factor", "add_offset"}:
             values *= float(self.attributes.get("scale_factor", 1.0))
             values += float(self.attributes.get("add_offset", 0.0))
-        if valid_range:
-            missing |= self._invalid(raw, values)
-        values[missing | (np.abs(values) > HUGE)] = np.nan
+        missing = np.abs(values) > HUGE
+        for code in codes:
+            missing |= raw == code
+        if limits:
+            compared = raw if packed else values
+            missing |= (compared < limits[0]) | (compared > limits[1])
+        values[missing] = np.nan
         return values
 
     def _codes(self, dtype: np.dtype[Any]) -> list[Any]:
@@ -118,15 +128,20 @@ class Stored:
         numbers = [float(code) for code in codes if str(code).strip("+-.")[:1].isdigit()]
         return [dtype.type(code) if dtype.kind == "f" else code for code in numbers if abs(code) < HUGE]
 
-    def _invalid(self, raw: Any, values: Floats) -> Any:
-        limits = self.attributes.get("valid_min", -np.inf), self.attributes.get("valid_max", np.inf)
-        low, high = np.ravel(self.attributes.get("valid_range", [])).tolist() or limits
-        if any(isinstance(limit, str) for limit in (low, high)) or (low, high) == (-np.inf, np.inf):
-            return False
-        # CF gives the range in packed units; a range of another type than the data's is in unpacked ones.
-        packed = raw.dtype.kind == "f" or any(isinstance(limit, int | np.integer) for limit in (low, high))
-        compared = raw if packed else values
-        return (compared < low) | (compared > high)
+    def _limits(self) -> list[Any]:
+        """The lowest and the highest valid value, if it states either as a number."""
+        limits = np.ravel(self.attributes.get("valid_range", [])).tolist()
+        if len(limits) != 2:
+            ends = self.attributes.get("valid_min", -np.inf), self.attributes.get("valid_max", np.inf)
+            limits = [np.ravel(end)[0].item() for end in ends]
+        return (
+            [] if any(isinstance(limit, str) for limit in limits) or limits == [-np.inf, np.inf] else limits
+        )
+
+
+def _unsigned(number: float, size: int) -> float:
+    """A number that was stored in a signed type of `size` bytes, as the unsigned one of the same bits."""
+    return number + 256.0**size if -(256.0**size) / 2 <= number < 0 else number
 
 
 class File:
