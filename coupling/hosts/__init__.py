@@ -34,8 +34,9 @@ def open_host(
     """This rank's part of the host. Files are relative to `directory`. Collective."""
     if isinstance(settings, BoxSettings):
         return column.Box(settings, comm)
-    if isinstance(settings, ColumnSettings):
-        return column.Column(settings, directory, comm)
     if isinstance(settings, GyreSettings):
         return gyre.Gyre(settings, comm, backend)
-    return offline.Offline(settings, directory, comm, backend)
+    with settings.named_in_errors():
+        if isinstance(settings, ColumnSettings):
+            return column.Column(settings, directory, comm)
+        return offline.Offline(settings, directory, comm, backend)

@@ -87,8 +87,8 @@ class Column(_Water):
     """A water column under a given vertical diffusivity."""
 
     def __init__(self, settings: ColumnSettings, directory: Path, comm: Comm | None) -> None:
-        dataset = None if settings.file is None else Dataset(settings.file, directory)
-        if settings.depth is not None and settings.layers is not None:
+        dataset = None if settings.file is None else Dataset(settings.file, directory, settings.reading())
+        if isinstance(settings.depth, float) and settings.layers is not None:
             faces = np.linspace(0.0, settings.depth, settings.layers + 1)
             target = Target.column(faces, settings.lon, settings.lat)
         else:

@@ -70,11 +70,12 @@ class Gyre(Ocean):
             spherical=True,
         )
         whole = Tile.whole(settings.rows, settings.columns, periodic=False)
-        tiles = split(whole, np.ones((settings.rows, settings.columns)), comm.size if comm else 1)
+        sea = np.ones((settings.rows, settings.columns), dtype=bool)
+        tiles = split(whole, 1.0 * sea, comm.size if comm else 1)
         tile = tiles[comm.rank if comm else 0]
         mesh = plane.mesh(tile, np.diff(self._depths)[:, None, None] * tile.inside)
         super().__init__(
-            mesh, tiles, {"depth": axis("depth", self._depths), **plane.coordinates}, comm, backend
+            mesh, tiles, {"depth": axis("depth", self._depths), **plane.coordinates}, comm, backend, sea
         )
 
     def connect(

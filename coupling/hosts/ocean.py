@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
@@ -20,7 +21,8 @@ from coupling.hosts.transport.mesh import INTERIOR, Array, Mesh
 from coupling.hosts.transport.stability import Extremes, StepLimit
 from coupling.hosts.transport.stepper import Stepper
 from coupling.hosts.transport.tiles import HALO, Tile
-from coupling.inputs import Dataset, Inputs, InputSpec, Source, Target, Window
+from coupling.inputs import Dataset, Inputs, InputSpec, Source, Target, Variable, Window
+from coupling.inputs.space.target import Frame
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Comm
@@ -55,9 +57,11 @@ class Ocean(ABC):
         coordinates: Mapping[str, Coordinate],
         comm: Comm | None,
         backend: str,
-        window: Window | None = None,
+        sea: NDArray[np.bool_],
+        stored: tuple[Window, Variable] | None = None,
         regions: NDArray[np.int32] | None = None,
     ) -> None:
+        """`sea` marks all wet columns. `stored` is the grid's window in a file, and a variable there."""
         self._mesh, self._tiles, self._comm, self._backend = mesh, tiles, comm, backend
         y, x = mesh.tile.y, mesh.tile.x
         levels = len(mesh.wet)
@@ -73,8 +77,7 @@ class Ocean(ABC):
         dimensions = ("depth", "lat", "lon") if _has_axis(coordinates, "lon") else ("depth", "y", "x")
         shape = (levels, y.size, x.size)
         self.domain = Domain(dimensions, shape, (slice(0, levels), *mesh.tile.window), INTERIOR, coordinates)
-        lon, lat = _positions(mesh.tile, coordinates)
-        self.target = Target(_faces(mesh, coordinates["depth"]), mesh.wet, lon, lat, window)
+        self.target = _target(mesh, coordinates, sea, stored)
         self.notes: list[str] = []
 
     @abstractmethod
@@ -135,18 +138,24 @@ def _has_axis(coordinates: Mapping[str, Coordinate], name: str) -> bool:
     return name in coordinates and coordinates[name].dimensions == (name,)
 
 
-def _faces(mesh: Mesh, depth: Coordinate) -> Array:
-    """The depth of each cell's faces. Land counts at its nominal thickness, as it may lie above water."""
-    assert depth.bounds is not None
-    thickness = np.where(mesh.wet, mesh.thickness, np.diff(depth.bounds)[..., None])
-    return np.concatenate([np.zeros_like(thickness[:1]), thickness.cumsum(axis=0)])
-
-
-def _positions(tile: Tile, coordinates: Mapping[str, Coordinate]) -> tuple[Array, Array] | tuple[None, None]:
+def _target(
+    mesh: Mesh,
+    coordinates: Mapping[str, Coordinate],
+    sea: NDArray[np.bool_],
+    stored: tuple[Window, Variable] | None,
+) -> Target:
+    bounds, rows, columns = coordinates["depth"].bounds, mesh.tile.y.clipped, mesh.tile.x.clipped
+    assert bounds is not None
+    window, cells = stored or (None, None)
+    frame = Frame(rows, columns, sea, np.append(bounds[:, 0], bounds[-1, 1]), window=window, cells=cells)
+    # Land counts at its nominal thickness, as it may lie above water.
+    thickness = np.where(mesh.wet, mesh.thickness, np.diff(bounds)[..., None])
+    faces = np.concatenate([np.zeros_like(thickness[:1]), thickness.cumsum(axis=0)])
     if "lon" not in coordinates:
-        return None, None
+        plane = coordinates["y"].values, coordinates["x"].values
+        return Target(faces, mesh.wet, frame=replace(frame, plane=plane))
     lon, lat = coordinates["lon"].values, coordinates["lat"].values
     if lon.ndim == 1:
         lon, lat = np.broadcast_arrays(lon, lat[:, None])
-    columns = np.ix_(tile.y.clipped, tile.x.clipped)
-    return lon[columns], lat[columns]
+    own = np.ix_(rows, columns)
+    return Target(faces, mesh.wet, lon[own], lat[own], frame=replace(frame, positions=(lon, lat)))

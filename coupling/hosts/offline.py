@@ -20,7 +20,7 @@ from coupling.hosts.stored.nemo import NemoLayout, is_nemo
 from coupling.hosts.transport.mesh import INTERIOR, Array, Mesh, name_cell
 from coupling.hosts.transport.stability import StepLimit
 from coupling.hosts.transport.tiles import Tile, split
-from coupling.inputs import Dataset, Inputs, Source, Variable, Window
+from coupling.inputs import Dataset, Inputs, Source, Variable
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Comm
@@ -32,34 +32,38 @@ class Offline(Ocean):
     """Each rank reads and holds only its tile."""
 
     def __init__(self, settings: OfflineSettings, directory: Path, comm: Comm | None, backend: str) -> None:
-        dataset = self.dataset = Dataset(settings.file, directory)
+        dataset = self.dataset = Dataset(settings.file, directory, settings.reading())
         layout = NemoLayout(dataset, settings) if is_nemo(dataset) else CfLayout(dataset, settings)
-        tiles = _share_out(layout, comm)
-        tile = tiles[comm.rank if comm else 0]
-        mesh = layout.mesh(tile)
-        gather(comm, lambda: _check_sizes(mesh, dataset))
-        overlap = layout.centres.overlap
-        window = Window(tile.y.clipped, tile.x.clipped + overlap, (tile.y.size, tile.x.size + 2 * overlap))
+        wet = _wet_levels(layout, comm)
+        tiles = split(layout.whole, wet + _LAND_WORK * (layout.levels - wet), comm.size if comm else 1)
+        mesh = layout.mesh(tiles[comm.rank if comm else 0])
+        gather(comm, lambda: _check_sizes(mesh, dataset, layout))
         regions = _regions(dataset[settings.grid.regions], layout, mesh) if settings.grid.regions else None
-        super().__init__(mesh, tiles, layout.coordinates, comm, backend, window, regions)
+        stored = layout.centres.window(layout.whole), layout.velocities[0]
+        super().__init__(mesh, tiles, layout.coordinates, comm, backend, wet > 0, stored, regions)
         self._stored = StoredFlow(layout, mesh, find_velocity(dataset, "z", settings.flow.z))
-        self._velocity, self._timing = layout.velocities[0], settings.flow.timing()
+        self._layout, self._settings = layout, settings
 
     def step_limit(self, first: float, last: float) -> StepLimit:
         limit = super().step_limit(first, last)
         imbalance = Imbalance.largest(gather(self._comm, lambda: self._stored.imbalance))
         if imbalance.note() not in self.notes:
             self.notes.append(imbalance.note())
-            for message in imbalance.warnings() if self._comm is None or self._comm.rank == 0 else ():
+            for message in (
+                imbalance.warnings(self._layout.area_remedy)
+                if self._comm is None or self._comm.rank == 0
+                else ()
+            ):
                 warnings.warn(message, BgcWarning, stacklevel=2)
         return limit
 
     def _open_flow(self, inputs: Inputs) -> Source:
-        return inputs.records(self._velocity, self._stored.load, self._timing)
+        with self._settings.named_in_errors():
+            return inputs.records(self._layout.velocities[0], self._stored.load, self._settings.flow.timing())
 
 
-def _share_out(layout: Layout, comm: Comm | None) -> list[Tile]:
-    """Tiles of equal work. To count the wet cells, each rank reads one strip of rows."""
+def _wet_levels(layout: Layout, comm: Comm | None) -> Array:
+    """The number of wet cells in each column of the whole grid. Each rank reads one strip of rows."""
     whole, (rank, ranks) = layout.whole, (comm.rank, comm.size) if comm else (0, 1)
     strip = replace(whole.y, start=whole.y.size * rank // ranks, stop=whole.y.size * (rank + 1) // ranks)
 
@@ -68,11 +72,11 @@ def _share_out(layout: Layout, comm: Comm | None) -> list[Tile]:
 
     wet = np.concatenate(gather(comm, count))
     if not wet.any():
-        raise InputError("The host's grid has no water. Name its thickness or its mask under `host.grid`.")
-    return split(whole, wet + _LAND_WORK * (layout.levels - wet), ranks)
+        raise InputError(f"The host's grid has no water. {layout.grid_remedy}")
+    return wet
 
 
-def _check_sizes(mesh: Mesh, dataset: Dataset) -> None:
+def _check_sizes(mesh: Mesh, dataset: Dataset, layout: Layout) -> None:
     faults = {
         "an area": ~(np.isfinite(mesh.volume) & (mesh.volume > 0)),
         "a distance to its neighbours": (mesh.open & ~(mesh.spacing > 0)).any(axis=0),
@@ -80,7 +84,7 @@ def _check_sizes(mesh: Mesh, dataset: Dataset) -> None:
     for what, faulty in faults.items():
         found, cell = mesh.largest(np.asarray(faulty))
         if found > 0:
-            raise InputError(f"In {dataset}, {name_cell(cell)} is wet but lacks {what}. Check `host.grid`.")
+            raise InputError(f"In {dataset}, {name_cell(cell)} is wet but lacks {what}. {layout.grid_remedy}")
 
 
 def _regions(variable: Variable, layout: Layout, mesh: Mesh) -> NDArray[np.int32]:

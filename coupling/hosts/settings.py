@@ -1,16 +1,23 @@
 """The `host` section of a case file."""
 
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Annotated, ClassVar, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, StrictBool, model_validator
+from pydantic import BaseModel, ConfigDict, Field, StrictBool, StrictInt, model_validator
 
+from bgc_component.errors import InputError
 from coupling.inputs import InputSpec, Metres
+from coupling.inputs.specs import FileSpec, Stamp
 
 TENSOR = tuple(f"diffusivity_{axes}" for axes in ("xx", "yy", "zz", "xy", "xz", "yz"))
 _DIFFUSIVITIES = dict.fromkeys(("vertical_diffusivity", "horizontal_diffusivity", *TENSOR), "m2 s-1")
+_TIMING = {"interpolation", "cyclic", "record", "stamp"}
 
 Files = str | Annotated[list[str], Field(min_length=1)]
 Length = Annotated[Metres, Field(gt=0)]
+Name = Annotated[str, Field(pattern=r"^[^\W\d]")]
 
 
 class _Section(BaseModel):
@@ -30,6 +37,38 @@ class _Site(_Section):
         return self
 
 
+class _FromFile(_Section):
+    """What a host's file does not say about its axes, in the words of an input's settings."""
+
+    select: dict[str, StrictInt] | None = None
+    time: str | None = None
+    time_units: str | None = None
+    calendar: str | None = None
+
+    @model_validator(mode="after")
+    def _has_valid_reading(self) -> Self:
+        self.reading()
+        return self
+
+    def reading(self) -> FileSpec:
+        """The settings that the host shares with an input."""
+        shared = self.model_dump(include=set(FileSpec.model_fields) - {"file"}, exclude_none=True)
+        return FileSpec.model_validate(
+            {key: each for key, each in shared.items() if key != "depth" or isinstance(each, str)}
+        )
+
+    @contextmanager
+    def named_in_errors(self) -> Iterator[None]:
+        """Errors of the readers advise an input's settings. Within this block they name the host's."""
+        keys = {key: f"host.{key}" for key in type(self).model_fields}
+        keys |= {key: f"host.flow.{key}" for key in _TIMING if "flow" in keys}
+        try:
+            yield
+        except InputError as error:
+            named = re.sub(r"`(\w+)(?=[`:])", lambda found: f"`{keys.get(found[1], found[1])}", str(error))
+            raise InputError(named) from None
+
+
 class BoxSettings(_Site):
     """One well-mixed layer. `supply` is a steady inflow of tracers, per volume or per area and time."""
 
@@ -40,22 +79,35 @@ class BoxSettings(_Site):
     supply: dict[str, float | str] = {}
 
 
-class ColumnSettings(_Site):
-    """A water column: the one in `file`, or `layers` equal layers down to `depth`."""
+class ColumnSettings(_Site, _FromFile):
+    """A water column: the one in `file`, or `layers` equal layers down to `depth`.
+
+    Without `layers`, `depth` may name the file's variable of depths. `missing`, `mask` and `land` mark the
+    file's land and sea floor.
+    """
 
     inputs: ClassVar[dict[str, str]] = {"vertical_diffusivity": "m2 s-1"}
 
     type: Literal["column"]
     file: Files | None = None
-    depth: Length | None = None
+    depth: Length | Name | None = None
     layers: int | None = Field(default=None, ge=1, le=100_000)
+    missing: float | list[float] | None = None
+    mask: str | Literal[False] | None = None
+    land: str | None = None
 
     @model_validator(mode="after")
     def _has_layers(self) -> Self:
-        if (self.depth is None) != (self.layers is None):
-            raise ValueError("Give both `depth` and `layers`, or neither and a `file`.")
-        if self.depth is None and self.file is None:
+        if isinstance(self.depth, float) != (self.layers is not None):
+            raise ValueError("Give both `layers` and a length as `depth`, or neither and a `file`.")
+        if self.layers is None and self.file is None:
             raise ValueError("A column needs a `file` to take its layers from, or `depth` and `layers`.")
+        given = self.reading().model_fields_set
+        for key in sorted(given if self.file is None else given & {"missing", "mask", "land"}):
+            if self.layers is not None:
+                raise ValueError(
+                    f"This column takes no layers from a file. Give `{key}` to the input that needs it."
+                )
         return self
 
 
@@ -81,6 +133,7 @@ class FlowNames(_Section):
     interpolation: Literal["linear", "backward", "forward"] | None = None
     cyclic: StrictBool | float | str | None = None
     record: int | None = Field(default=None, ge=0)
+    stamp: Stamp | None = None
 
     @model_validator(mode="after")
     def _has_valid_timing(self) -> Self:
@@ -89,17 +142,18 @@ class FlowNames(_Section):
 
     def timing(self) -> InputSpec:
         """The settings that the flow shares with other inputs."""
-        shared = self.model_dump(include={"interpolation", "cyclic", "record"}, exclude_none=True)
+        shared = self.model_dump(include=_TIMING, exclude_none=True)
         return InputSpec.model_validate({"variable": "flow", **shared})
 
 
-class OfflineSettings(_Section):
+class OfflineSettings(_FromFile):
     """A stored circulation on a C-grid. `periodic` says if x wraps round; by default the file tells."""
 
     inputs: ClassVar[dict[str, str]] = _DIFFUSIVITIES
 
     type: Literal["offline"]
     file: Files
+    depth: str | None = None
     grid: GridNames = GridNames()
     flow: FlowNames = FlowNames()
     periodic: bool | None = None

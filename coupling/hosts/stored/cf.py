@@ -1,6 +1,7 @@
 """A C-grid in the CF conventions: level layers, and one-dimensional coordinates of centres and faces."""
 
 from dataclasses import replace
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,11 +10,12 @@ from bgc_component.errors import InputError
 from coupling.hosts.domain import axis
 from coupling.hosts.rectilinear import Axis, Rectilinear
 from coupling.hosts.settings import OfflineSettings
-from coupling.hosts.stored.layout import Layout, Points, horizontal_velocities
-from coupling.hosts.transport.mesh import Array, Mesh
-from coupling.hosts.transport.tiles import Tile
+from coupling.hosts.stored.layout import Layout, Points, horizontal_velocities, refuse_tiles
+from coupling.hosts.transport.mesh import INTERIOR, Array, Mesh
+from coupling.hosts.transport.tiles import Indices, Tile
 from coupling.inputs import Dataset, Variable, conversion
-from coupling.inputs.netcdf.levels import follows_terrain, in_metres
+from coupling.inputs.netcdf.levels import floor_depths, follows_terrain, in_metres
+from coupling.inputs.space import longitudes
 from coupling.inputs.standard_names import KNOWN
 
 _AS_COLUMN = "The host `column` can run at one of its points, and any host can take inputs from it."
@@ -23,10 +25,13 @@ _FLOOR = tuple(f"sea_floor_depth_below_{level}" for level in ("geoid", "mean_sea
 class CfLayout(Layout):
     """Centres lie on the y of the velocity along x, and on the x of the velocity along y."""
 
+    grid_remedy = "Name the variables of its thickness, mask and sizes under `host.grid`, or mend them."
+    area_remedy = "Give the model's own face areas as `host.grid.x_face_area` and `host.grid.y_face_area`."
+
     def __init__(self, dataset: Dataset, settings: OfflineSettings) -> None:
         self._dataset, self._names = dataset, settings.grid
         _refuse_terrain_following(dataset)
-        u, v = self.velocities = horizontal_velocities(dataset, settings.flow.x, settings.flow.y)
+        u, v = self.velocities = horizontal_velocities(dataset, settings.flow)
         if u.axes["X"] == v.axes["X"] or u.axes["Y"] == v.axes["Y"]:
             raise InputError(
                 f"{dataset} lacks velocities on the cells' faces (a C-grid): {u.name!r} and {v.name!r} lie "
@@ -34,7 +39,8 @@ class CfLayout(Layout):
             )
         self._dimensions = {"Z": u.axes.get("Z"), "Y": u.axes["Y"], "X": v.axes["X"]}
         spherical = self._is_spherical(v.axes["X"], u.axes["Y"])
-        x, first_column = self._axis(v.axes["X"], u.axes["X"], spherical)
+        order, face_order = self._orders(v.axes["X"], u.axes["X"]) if spherical else (None, None)
+        x, first_column = self._axis(v.axes["X"], u.axes["X"], spherical, order, face_order)
         y, first_row = self._axis(u.axes["Y"], v.axes["Y"], spherical)
         self._plane = Rectilinear(x, replace(y, faces=y.faces.clip(-90, 90)) if spherical else y, spherical)
         periodic = spherical and bool(abs(x.widths.sum() - 360) < 0.1 * x.widths.min())
@@ -44,7 +50,13 @@ class CfLayout(Layout):
                 f"{u} lacks the face at which the periodic x joins up. Set `host.periodic: false`."
             )
         self.whole, self.levels = Tile.whole(len(y.centres), len(x.centres), periodic), u.shape[1]
-        self.centres, self.faces = Points(), (Points(first_column=first_column), Points(first_row=first_row))
+        self.centres = Points(order=order)
+        self.faces = (
+            Points(first_column=first_column, order=face_order),
+            Points(first_row=first_row, order=order),
+        )
+        for velocity in (u, v):
+            self._check_points(velocity)
         self._depths = self._level_faces(u)
         depth = axis("depth", self._depths, u.depths().ravel())
         self.coordinates = {"depth": depth, **self._plane.coordinates}
@@ -52,14 +64,18 @@ class CfLayout(Layout):
     def thickness(self, tile: Tile) -> Array:
         nominal = np.diff(self._depths)[:, None, None] * tile.inside
         stored = self._find(self._names.thickness, "cell_thickness")
-        floor = self._find(None, *_FLOOR)
         marks_land = True
         if stored is not None and "X" in stored.axes:
+            if stored.shape[1] != self.levels:
+                raise InputError(
+                    f"{stored} is no thickness of each of the {self.levels} levels. If it is the sea floor's "
+                    f"depth, give it the standard name {_FLOOR[0]} and leave `host.grid.thickness` out."
+                )
             thickness = np.nan_to_num(self.centres.read(stored, tile, "m"))
             if (thickness < 0).any():
                 raise InputError(f"{stored} is negative in places. Give land a thickness of 0 or none.")
-        elif floor is not None:
-            bottom = np.abs(np.nan_to_num(self.centres.read(floor, tile, "m")))
+        elif self._floor is not None:
+            bottom = self._floor[np.ix_(tile.y.clipped, tile.x.clipped)]
             thickness = np.clip(bottom - self._depths[:-1, None, None], 0, nominal)
             thickness[thickness < 1e-6 * bottom] = 0  # a floor on a level's face, but for round-off
         else:
@@ -78,18 +94,32 @@ class CfLayout(Layout):
                 spacing[index] = np.nan_to_num(points.read(self._beside(name, velocity, "YX"), tile, "m")[:1])
         return replace(mesh, area=area, face_area=face_area, spacing=spacing)
 
-    def _water(self, tile: Tile, marked: bool) -> NDArray[np.bool_]:
+    @cached_property
+    def _floor(self) -> Array | None:
+        """The depth of the whole sea floor, 0 on land. Only the whole shows if it is given as a height."""
+        if (variable := self._find(None, *_FLOOR)) is None:
+            return None
+        stored = self.centres.read(variable, self.whole, "m")[INTERIOR][0]
+        are_heights = False
+        if (stored < 0).any() and (stored > 0).any():
+            water = self._water(self.whole, marked=True, level=0)[INTERIOR][0]
+            sea_is_below = water[stored < 0].mean() > 0.5 > water[stored > 0].mean()
+            are_heights = sea_is_below or variable.stored.text("positive").lower() == "up"
+        return np.nan_to_num(floor_depths(stored, are_heights))
+
+    def _water(self, tile: Tile, marked: bool, level: int | None = None) -> NDArray[np.bool_]:
         """If the thickness has not `marked` the land, a mask or the hydrography must."""
+        read = partial(self.centres.read, tile=tile, level=level)
         if mask := self._find(self._names.mask, "sea_binary_mask"):
-            water = self.centres.read(mask, tile) >= 0.5
+            water = read(mask) >= 0.5
         elif mask := self._find(None, "land_binary_mask"):
-            water = ~(self.centres.read(mask, tile) >= 0.5)
+            water = ~(read(mask) >= 0.5)
         else:
-            water = tile.inside
+            water = tile.inside[np.newaxis]
         if mask is not None and mask.shape[1] == self.levels:
             return water
         fields = [self._find(None, *KNOWN[name].standard_names) for name in ("temperature", "salinity")]
-        values = [self.centres.read(each, tile) for each in fields if each and each.shape[1] == self.levels]
+        values = [read(each) for each in fields if each and each.shape[1] == self.levels]
         if marked:
             return water & np.isfinite(values).any(axis=0) if values else water
         if not values and mask is None:
@@ -104,10 +134,11 @@ class CfLayout(Layout):
         names = [name] if name else [each for kind in standard_names for each in self._dataset.named(kind)]
         for variable in map(self._dataset.variable, names):
             if all(variable.axes.get(key, own) == own for key, own in self._dimensions.items()):
-                return variable
+                return self._check_points(variable)
         if name:
             raise InputError(
-                f"{name!r} is not on the dimensions of the centres, {[*self._dimensions.values()]}."
+                f"{name!r} is not on the dimensions of the centres, {[*self._dimensions.values()]}. "
+                "Name one that is."
             )
         return None
 
@@ -116,6 +147,24 @@ class CfLayout(Layout):
         if any(variable.axes.get(each) != velocity.axes.get(each) for each in axes):
             wanted = [velocity.axes.get(each) for each in axes]
             raise InputError(f"{variable} must lie where {velocity.name!r} does, on {wanted}.")
+        return self._check_points(variable)
+
+    def _check_points(self, variable: Variable) -> Variable:
+        """Refuse a variable whose file has other points under the name of one of the grid's dimensions."""
+        refuse_tiles(variable)
+        for dimension in (variable.axes[key] for key in "YX" if key in variable.axes):
+            line, own = self._coordinate(dimension), variable.stored.file.variables.get(dimension)
+            points, size = line.values(), variable.stored.shape[variable.dimensions.index(dimension)]
+            alike = size == len(points)
+            if alike and own and own.text("units") == line.units:
+                values = (
+                    longitudes.nearest_turn(own.read(), points) if "deg" in own.text("units") else own.read()
+                )
+                alike = np.abs(values - points).max() <= 0.1 * np.abs(np.diff(points)).min(initial=np.inf)
+            if not alike:
+                raise InputError(
+                    f"{variable} lies on other points than {line}. Put both on one grid, in one order."
+                )
         return variable
 
     def _is_spherical(self, *dimensions: str) -> bool:
@@ -129,22 +178,45 @@ class CfLayout(Layout):
             )
         return self._dataset[dimension]
 
-    def _axis(self, of_centres: str, of_faces: str, spherical: bool) -> tuple[Axis, int]:
+    def _orders(self, of_centres: str, of_faces: str) -> tuple[Indices | None, Indices | None]:
+        """The columns of centres and of faces from one end of the grid to the other, if stored otherwise."""
+        centres, faces = (self._coordinate(each).values() for each in (of_centres, of_faces))
+        ring = longitudes.in_order(centres)
+        if not 1 < len(ring.columns) == len(centres):
+            return None, None
+        direction, gap = np.sign(ring.lon[1] - ring.lon[0]), 360 - abs(ring.lon[-1] - ring.lon[0])
+        along = direction * (np.unwrap(faces, period=360) - faces[0])
+        start = direction * (longitudes.nearest_turn(faces[0], ring.lon[0]) - ring.lon[0])
+        if (np.diff(along) > 0).all() and -gap < start < abs(ring.lon[1] - ring.lon[0]):
+            return ring.columns, None
+        return ring.columns, np.argsort((direction * (faces - ring.lon[0]) + gap / 2) % 360)
+
+    def _axis(
+        self,
+        of_centres: str,
+        of_faces: str,
+        spherical: bool,
+        order: Indices | None = None,
+        face_order: Indices | None = None,
+    ) -> tuple[Axis, int]:
         """The cells along one direction, and the cell whose lower face is the first in the file."""
         coordinate, staggered = self._coordinate(of_centres), self._coordinate(of_faces)
 
-        def line(variable: Variable, like: Variable) -> Array:
-            if not spherical:
-                return conversion(like.units or "", "m")(variable.values())
-            values = np.unwrap(variable.values().ravel(), period=360).reshape(variable.stored.shape)
-            return np.asarray(values - 360 * np.round((values.flat[0] - coordinate.values()[0]) / 360))
+        def line(variable: Variable, like: Variable, order: Indices | None) -> Array:
+            values = variable.values()[slice(None) if order is None else order]
+            return values if spherical else conversion(like.units or "", "m")(values)
 
-        centres, given = line(coordinate, coordinate), line(staggered, staggered)
+        centres, given = line(coordinate, coordinate, order), line(staggered, staggered, face_order)
+        if spherical:
+            centres, given = np.unwrap(centres, period=360), np.unwrap(given, period=360)
+            given -= 360 * np.round((given[0] - centres[0]) / 360)
         direction = np.sign(centres[-1] - centres[0]) or 1.0
         first = int(direction * (given[0] - centres[0]) > 0)
         faces = np.full(len(centres) + 1, np.nan)
         if (bounds := coordinate.stored.text("bounds")) in self._dataset:
-            ends = direction * np.sort(direction * line(self._dataset[bounds], coordinate).reshape(-1, 2))
+            ends = line(self._dataset[bounds], coordinate, order).reshape(-1, 2)
+            ends = longitudes.nearest_turn(ends, centres[:, None]) if spherical else ends
+            ends = direction * np.sort(direction * ends)
             faces = np.append(ends[:, 0], ends[-1, 1])
         elif len(centres) <= first + len(given) <= len(faces):
             faces[first : first + len(given)] = given

@@ -37,7 +37,7 @@ class Imbalance:
             f"and reaches {self.surface:.2g} m s-1 at the surface."
         )
 
-    def warnings(self) -> list[str]:
+    def warnings(self, area_remedy: str) -> list[str]:
         found = []
         if self.blocked > _STILL:
             found.append(
@@ -48,7 +48,7 @@ class Imbalance:
         if self.surface > _SURFACE_LIMIT:
             found.append(
                 "The stored flow does not close: rebalanced through continuity, it crosses the surface at "
-                f"up to {self.surface:.2g} m s-1. Give the model's own face areas under `host.grid`."
+                f"up to {self.surface:.2g} m s-1. {area_remedy}"
             )
         return found
 

@@ -7,7 +7,7 @@ import numpy as np
 from bgc_component.errors import InputError
 from coupling.hosts.domain import axis, positions
 from coupling.hosts.settings import OfflineSettings
-from coupling.hosts.stored.layout import Layout, Points, horizontal_velocities
+from coupling.hosts.stored.layout import Layout, Points, horizontal_velocities, refuse_tiles
 from coupling.hosts.transport.mesh import Array, Mesh, X, Y, lower
 from coupling.hosts.transport.tiles import Tile
 from coupling.inputs import Dataset
@@ -22,9 +22,12 @@ def is_nemo(dataset: Dataset) -> bool:
 class NemoLayout(Layout):
     """Velocities lie on the east and north faces, and follow the grid's own, curvilinear axes."""
 
+    grid_remedy = "Give the mesh_mask file of the same run."
+    area_remedy = "Give the mesh_mask file of the same run, and store e3u and e3v beside the velocities."
+
     def __init__(self, dataset: Dataset, settings: OfflineSettings) -> None:
         self._dataset = dataset
-        self.velocities = horizontal_velocities(dataset, settings.flow.x, settings.flow.y)
+        self.velocities = horizontal_velocities(dataset, settings.flow)
         self._check(settings)
         self.levels, ny, nx = dataset["tmask"].shape[1:]
         lon, lat = dataset["glamt"].read()[0], dataset["gphit"].read()[0]
@@ -79,6 +82,7 @@ class NemoLayout(Layout):
                 f"{self._dataset} is NEMO's output, but lacks the grid ({', '.join(lacking)}). "
                 "List the run's mesh_mask.nc under `host.file` too."
             )
+        refuse_tiles(*map(self._dataset.variable, _MESH))
         mask = self._dataset["tmask"]
         for velocity in self.velocities:
             if velocity.shape[1:] != mask.shape[1:]:

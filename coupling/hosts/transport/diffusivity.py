@@ -13,7 +13,7 @@ from coupling.inputs import Source
 
 NO_VERTICAL_DIFFUSIVITY = (
     "The host lacks `vertical_diffusivity` (m2 s-1). Give it under `inputs`, as a number (0 for no mixing) "
-    "or as `{variable: NAME}`."
+    "or as `{file: FILE, variable: NAME}`."
 )
 _ROUND_OFF = 1e-6  # a singular tensor that was stored in single precision must pass
 

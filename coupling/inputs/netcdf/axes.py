@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
 from bgc_component.errors import InputError, suggest
 from coupling.inputs.netcdf.file import File, Stored
@@ -55,6 +56,19 @@ def find_axes(variable: Stored, files: list[File], spec: FileSpec) -> Axes:
     if depth is None and "Z" not in found and time:  # bottles, each with its own depth
         depth = next((each for each in nearby if each.shape and _axis_of(each) == "Z"), None)
     return Axes(found, time, depth, lon, lat)
+
+
+def completed(spec: FileSpec, general: FileSpec, name: str, files: list[File]) -> FileSpec:
+    """`spec` of the variable `name`, and whatever applies to it of the axes that `general` describes."""
+    stored = {key: each for file in files[::-1] for key, each in file.variables.items()}
+    dimensions = set(stored[name].dimensions)
+    added: dict[str, Any] = {key: getattr(general, key) for key in ("time_units", "calendar")}
+    for key, coordinate in (("time", general.time), ("depth", general.depth)):
+        if coordinate in stored and set(stored[str(coordinate)].dimensions) <= dimensions:
+            added[key] = coordinate
+    select = {key: index for key, index in general.select.items() if key in dimensions} | spec.select
+    unset = {key: value for key, value in added.items() if getattr(spec, key) is None}
+    return spec.model_copy(update=unset | {"select": select})
 
 
 def _candidates(variable: Stored, files: list[File]) -> list[Stored]:

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from bgc_component.errors import InputError, suggest
+from coupling.inputs.netcdf.axes import completed
 from coupling.inputs.netcdf.file import File, Handles
 from coupling.inputs.netcdf.records import calendar_of
 from coupling.inputs.netcdf.variable import Variable
@@ -32,9 +33,13 @@ def find_files(files: Files, directory: str | Path = ".") -> list[Path]:
 
 
 class Dataset:
-    """The variables of NetCDF `files`: a name, a pattern such as `day_*.nc`, or a list of either."""
+    """The variables of NetCDF `files`: a name, a pattern such as `day_*.nc`, or a list of either.
 
-    def __init__(self, files: Files, directory: str | Path = ".") -> None:
+    What `spec` says of the axes holds for every variable that has them.
+    """
+
+    def __init__(self, files: Files, directory: str | Path = ".", spec: FileSpec | None = None) -> None:
+        self.spec = spec or FileSpec()
         self._handles = Handles()
         self._files = [File(path.absolute(), self._handles) for path in find_files(files, directory)]
         self.paths = [file.path for file in self._files]
@@ -43,6 +48,11 @@ class Dataset:
         self._stored = {name: each for file in self._files[::-1] for name, each in file.variables.items()}
         self.names = list(dict.fromkeys(name for file in self._files for name in file.variables))
         self.attributes: dict[str, Any] = self._files[0].attributes
+        dimensions = {name for each in self._stored.values() for name in each.dimensions}
+        named = [("time", self.spec.time, self.names), ("depth", self.spec.depth, self.names)]
+        for key, name, known in named + [("select", name, sorted(dimensions)) for name in self.spec.select]:
+            if name is not None and name not in known:
+                raise InputError(f"`{key}` names {name!r}, which is not in {self}. {suggest(name, known)}")
 
     def __str__(self) -> str:
         more = f" and {len(self._files) - 1} more files" if len(self._files) > 1 else ""
@@ -64,7 +74,7 @@ class Dataset:
         """The variable `name`, with what `spec` adds about it."""
         if name not in self:
             raise InputError(f"There is no variable {name!r} in {self}. {suggest(name, self.names)}")
-        return Variable(name, self._files, spec)
+        return Variable(name, self._files, completed(spec or FileSpec(), self.spec, name, self._files))
 
     def find(self, *standard_names: str) -> Variable | None:
         """The variable with the first of these CF standard names that one has. Two with it are an error."""
@@ -110,14 +120,17 @@ class Dataset:
     def calendar(self) -> str:
         """The calendar of its time; the standard one if it has no time."""
         dated = self._dated()
-        return calendar_of(dated.stored, FileSpec()) if dated else "standard"
+        return calendar_of(dated.stored, self.spec) if dated else self.spec.calendar or "standard"
 
     @property
     def start(self) -> str | None:
         """The date at which its records begin, if they are dated. A climatology begins on 1 January."""
         if (dated := self._dated()) is None:
             return None
-        stamps = dated.stamps
+        try:
+            stamps = dated.stamps
+        except InputError as error:
+            raise InputError(f"{dated}: {error} For a host's file, settings go under `host`.") from None
         if stamps.cycle is True:
             return f"{calendars.spell(stamps.times[0], stamps.calendar)[:-15]}-01-01 00:00:00"
         return calendars.spell(
@@ -131,8 +144,12 @@ class Dataset:
     def _dated(self) -> Variable | None:
         for file in self._files:
             for name, each in file.variables.items():
-                if len(each.shape) == 1 and " since " in each.text("units"):
-                    return Variable(name, self._with_same_fields(file))
+                is_time = name == self.spec.time if self.spec.time else " since " in each.text("units")
+                if self.spec.time_units and not self.spec.time:
+                    is_time = self[name].coordinates.time is each
+                if len(each.shape) == 1 and is_time:
+                    files = self._with_same_fields(file)
+                    return Variable(name, files, completed(FileSpec(), self.spec, name, files))
         return None
 
     def _with_same_fields(self, model: File) -> list[File]:

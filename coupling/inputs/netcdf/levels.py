@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from coupling.inputs.arrays import Floats
 from coupling.inputs.conversions import conversion
 from coupling.inputs.netcdf.file import Stored
 
+Term = Callable[[str], Floats | None]  # reads a variable or a global attribute, to broadcast to (z, y, x)
 _ROMS_STRETCHING = {"s_rho": ("Cs_r", "Cs_rho"), "s_w": ("Cs_w",)}
 
 
@@ -38,25 +40,33 @@ def downward(values: Floats, units: str) -> Floats:
     return -metres if known.size and -known.min() > known.max() else metres
 
 
-def terrain_depths(coordinate: Stored, term: Callable[[str], Floats | None]) -> Floats:
-    """The depths of s- or sigma levels under a sea at rest (CF conventions, appendix D).
+def floor_depths(stored: Floats, are_heights: bool = False) -> Floats:
+    """The depths of a whole sea floor, with NaN on land, where they are not positive.
 
-    `term` reads a variable or a global attribute, in a shape that broadcasts to (z, y, x).
+    Values that are nowhere positive can only be heights.
     """
+    depths = -stored if are_heights or not (stored > 0).any() else stored
+    return np.where(depths > 0, depths, np.nan)
+
+
+def formula_term(coordinate: Stored, term: Term, key: str, *usual: str) -> Floats:
+    """The term `key` of the formula of terrain-following levels, or else one with a `usual` name."""
     names = dict(re.findall(r"(\w+):\s*(\S+)", coordinate.text("formula_terms")))
+    tried = [names[key], *usual] if key in names else usual
+    for name in tried:
+        if (values := term(name)) is not None:
+            return values
+    raise InputError(
+        f"The depths of the levels {coordinate.name!r} need {(*tried, key)[0]!r}, which the file lacks. "
+        "List the grid file under `file` too."
+    )
 
-    def needed(key: str, *usual: str) -> Floats:
-        tried = [names[key], *usual] if key in names else usual
-        for name in tried:
-            if (values := term(name)) is not None:
-                return values
-        raise InputError(
-            f"The depths of the levels {coordinate.name!r} need {(*tried, key)[0]!r}, which the file lacks. "
-            "List the grid file under `file` too."
-        )
 
+def terrain_depths(coordinate: Stored, term: Term, floor: Floats) -> Floats:
+    """The depths of s- or sigma levels over `floor` under a sea at rest (CF conventions, appendix D)."""
+    needed = partial(formula_term, coordinate, term)
     kind = coordinate.text("standard_name").removesuffix("_at_w_location")
-    s, floor = needed("sigma" if "sigma" in kind else "s", coordinate.name), needed("depth", "h")
+    s = needed("sigma" if "sigma" in kind else "s", coordinate.name)
     if kind == "ocean_sigma_coordinate":
         return np.abs(s) * floor
     if not kind:

@@ -1,22 +1,27 @@
 """A NetCDF variable on a target's cells."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache, partial
 
 import numpy as np
 
 from bgc_component.errors import InputError
-from coupling.inputs.arrays import Floats
+from coupling.inputs.arrays import Flags, Floats, Indices
+from coupling.inputs.netcdf import tiles
 from coupling.inputs.netcdf.dataset import Dataset
 from coupling.inputs.netcdf.levels import follows_terrain
 from coupling.inputs.netcdf.masks import Water
 from coupling.inputs.netcdf.variable import Variable
 from coupling.inputs.sources import Load
-from coupling.inputs.space import vertical
-from coupling.inputs.space.horizontal import FileGrid
-from coupling.inputs.space.point import refuse_nominal_depths, tracer_of
+from coupling.inputs.space import matching, vertical
+from coupling.inputs.space.horizontal import FileGrid, fraction, is_inside
+from coupling.inputs.space.point import LIST_THE_GRID, refuse_nominal_depths, tracer_of
 from coupling.inputs.space.stencil import Stencil
 from coupling.inputs.space.target import Location, Target, Window
 from coupling.inputs.specs import InputSpec
+
+Read = Callable[[slice, Indices, Indices, int | None], Floats]  # records, rows, columns, and one level or all
 
 
 @dataclass(frozen=True)
@@ -37,15 +42,56 @@ def onto(
 
     `host` is the host's dataset, if the variable is one of its own.
     """
-    wet, window = target.wet_at(at), target.window
-    on_grid = window is not None and variable.shape[2:] == window.shape
-    if host and window and on_grid and _has_levels(variable, host, target, at):
-        how = ", ".join(["cell for cell", *_one_level(variable, at)])
-        return Regridded(_ByIndex(variable, spec, window, target, at), how)
-    how = _interpolation(Water(variable), at)
-    if not wet.any():
-        return Regridded(lambda records: np.zeros((records.stop - records.start, *wet.shape)), how)
-    return Regridded(_Interpolated(variable, spec, target, at, name, host is not None), how)
+    frame, is_layered = target.whole, at != "surface" and variable.shape[1] > 1
+    own = matching.same_columns(variable, frame, host is not None)
+    if host and own and own is frame.window:
+        cells = frame.cells or (tracer_of(host) if is_layered else variable)
+        if matching.has_host_levels(variable, cells, target, at):
+            load = _ByIndex(_surface_first(variable.read, variable, cells), spec, frame.part(own), target, at)
+            return Regridded(load, ", ".join(["cell for cell", *_one_level(variable, at)]))
+    water, wet = Water(variable), target.wet_at(at)
+
+    @cache
+    def interpolated() -> Load:
+        if not wet.any():
+            return lambda records: np.zeros((records.stop - records.start, *wet.shape))
+        stencil = _stencil(water, spec, target, name, own, host is not None)
+        return _Interpolated(water, spec, target, at, stencil)
+
+    window = own or (matching.among_columns(variable, frame) if is_layered else None)
+    is_field = is_layered or variable.shape[2:] != (1, 1)
+    if not (window and is_field and matching.has_same_levels(variable, window, target, at)):
+        return Regridded(interpolated(), _interpolation(water, at))
+    if not own:
+        water.refuse_unmarked_land(name)
+    exact = _ByIndex(_surface_first(water.read, variable, frame.cells), spec, frame.part(window), target, at)
+    by_shape = variable.shape[2:] != (1, 1) and not matching.is_placed(variable, frame)
+    how = "cell for cell, judged by its shape alone" if by_shape else "cell for cell"
+    return Regridded(
+        partial(_mended, exact, interpolated, wet), ", ".join([how, *_one_level(variable, at), *_land(water)])
+    )
+
+
+def _mended(exact: Load, interpolated: Callable[[], Load], wet: Flags, records: slice) -> Floats:
+    """Another file than the host's may have another coast. Its holes are filled as on any other grid."""
+    values = exact(records)
+    holes = wet & np.isnan(values)
+    return np.where(holes, interpolated()(records), values) if holes.any() else values
+
+
+def _surface_first(read: Read, variable: Variable, cells: Variable | None) -> Read:
+    """Levels that do not tell their order have that of `cells`, if they share a file or a dimension."""
+    if cells is None or variable.bottom_first is not None or not cells.bottom_first:
+        return read
+    if variable.stored.file.path != cells.stored.file.path and variable.axes.get("Z") != cells.axes["Z"]:
+        return read
+    return lambda records, rows, columns, level: read(
+        records, rows, columns, None if level is None else -1 - level
+    )[:, ::-1]
+
+
+def _land(water: Water) -> list[str]:
+    return [f"land from {water.mask.name!r}"] if water.mask else []
 
 
 def _one_level(variable: Variable, at: Location) -> list[str]:
@@ -62,37 +108,14 @@ def _interpolation(water: Water, at: Location) -> str:
         units = "terrain-following" if follows_terrain(depth) else depth.text("units") or "m"
         sources.append(f"the depths {depth.name!r} ({units})")
     clauses = [f"interpolated from {' and '.join(sources)}"] * bool(sources) + _one_level(variable, at)
-    if water.mask:
-        clauses.append(f"land from {water.mask.name!r}")
-    return ", ".join(clauses) or "one value for all cells"
-
-
-def _has_levels(variable: Variable, host: Dataset, target: Target, at: Location) -> bool:
-    """Whether a variable's levels are the host's own at this location. All ranks judge alike."""
-    if at == "surface" or "Z" not in variable.axes:
-        return True
-    count, coordinate, cells = variable.shape[1], variable.coordinates.depth, tracer_of(host)
-    if count < len(target.wet_at(at)):
-        return False
-    if coordinate is None or not (coordinate.text("units") or follows_terrain(coordinate)):
-        return count <= cells.shape[1] + (at != "centre")  # nothing but their number is known
-    if variable.axes["Z"] == cells.axes["Z"]:
-        return at == "centre"
-    if follows_terrain(coordinate) or len(coordinate.shape) > 1 or cells.coordinates.depth is None:
-        return count == cells.shape[1] + (at != "centre")
-    own, centres = (each.depths(slice(1), slice(1))[: len(target.wet), 0, 0] for each in (variable, cells))
-    if at == "centre":
-        return bool(np.allclose(own, centres, rtol=1e-4))
-    return bool((own < centres).all() and (own[1:] > centres[:-1]).all())
+    return ", ".join(clauses + _land(water)) or "one value for all cells"
 
 
 class _ByIndex:
     """A variable on the host's own grid and levels."""
 
-    def __init__(
-        self, variable: Variable, spec: InputSpec, window: Window, target: Target, at: Location
-    ) -> None:
-        self._variable, self._fill, self._window, self._at = variable, spec.fill, window, at
+    def __init__(self, read: Read, spec: InputSpec, window: Window, target: Target, at: Location) -> None:
+        self._read, self._fill, self._window, self._at = read, spec.fill, window, at
         self._shape = target.wet_at(at).shape
         if at in ("top", "face"):
             # Models store nothing on the faces that nothing crosses: the surface and the floor.
@@ -101,7 +124,7 @@ class _ByIndex:
 
     def __call__(self, records: slice) -> Floats:
         surface = self._at == "surface"
-        values = self._variable.read(records, self._window.rows, self._window.columns, 0 if surface else None)
+        values = self._read(records, self._window.rows, self._window.columns, 0 if surface else None)
         if self._fill is not None:
             values[np.isnan(values)] = self._fill
         if surface:
@@ -115,12 +138,9 @@ class _ByIndex:
 class _Interpolated:
     """A variable on another grid or other levels: first along each level, then in depth."""
 
-    def __init__(
-        self, variable: Variable, spec: InputSpec, target: Target, at: Location, name: str, from_host: bool
-    ) -> None:
-        self._water, self._spec = Water(variable), spec
+    def __init__(self, water: Water, spec: InputSpec, target: Target, at: Location, stencil: Stencil) -> None:
+        self._water, self._spec, self._stencil, variable = water, spec, stencil, water.variable
         self._shape, self._points = target.wet_at(at).shape, np.flatnonzero(target.wet_at("surface"))
-        self._stencil = self._find_stencil(target, name, from_host)
         self._level = 0 if at == "surface" or variable.shape[1] == 1 else None
         columns = target.wet_at("surface").size
         self._wanted = target.depths_at(at).reshape(-1, columns)[:, self._points]
@@ -159,34 +179,38 @@ class _Interpolated:
         block = (len(self._stencil.rows), len(self._stencil.columns))
         return self._stencil(np.broadcast_to(depths, depths.shape[:2] + block))
 
-    def _find_stencil(self, target: Target, name: str, from_host: bool) -> Stencil:
-        variable, window = self._water.variable, target.window
-        shape, positions = variable.shape[2:], variable.positions()
-        if shape == (1, 1):
-            return Stencil(np.zeros(len(self._points)), np.zeros(len(self._points)), shape)
-        placed = positions is not None and target.lon is not None and target.lat is not None
-        if window and shape == window.shape and (from_host or not placed):
-            row, column = np.divmod(self._points, len(window.columns))
-            return Stencil(
-                window.rows[row].astype(np.float64), window.columns[column].astype(np.float64), shape
-            )
-        if positions is None:
-            raise InputError(
-                "It is not on the host's grid, and has no longitude and latitude. List its grid file too."
-            )
-        if not placed:
-            raise InputError(
-                "It has many columns, but the host has no position. Give the host `lon` and `lat`."
-            )
-        grid = FileGrid(*positions)
-        lon, lat = (
-            np.broadcast_to(np.asarray(each, dtype=np.float64), target.wet.shape[1:]).ravel()[self._points]
-            for each in (target.lon, target.lat)
+
+def _stencil(
+    water: Water, spec: InputSpec, target: Target, name: str, own: Window | None, from_host: bool
+) -> Stencil:
+    """The stencil of the target's wet columns. `own` says where they are in a variable on the host's grid."""
+    variable, frame = water.variable, target.whole
+    shape, advice = variable.shape[2:], tiles.advice(variable.stored.file)
+    row, column = np.nonzero(np.atleast_2d(target.wet_at("surface")))
+    row, column = frame.rows[row], frame.columns[column]
+    if shape == (1, 1):
+        return Stencil(np.zeros(len(row)), np.zeros(len(row)), shape)
+    positions = variable.positions()
+    if own and (not (positions and frame.positions) or (from_host and (np.diff(own.columns) == 1).all())):
+        return Stencil(own.rows[row].astype(np.float64), own.columns[column].astype(np.float64), shape)
+    if not own and matching.is_placed(variable, frame):
+        water.refuse_unmarked_land(name)
+    if frame.plane and (plane := variable.plane()):
+        j, i = fraction(plane[0], frame.plane[0][row]), fraction(plane[1], frame.plane[1][column])
+        if not (is_inside(j, shape[0], not advice) & is_inside(i, shape[1], not advice)).all():
+            raise InputError(f"Its x and y do not cover the host's. {advice or 'Use a file that does.'}")
+        return Stencil(j.clip(0, shape[0] - 1), i.clip(0, shape[1] - 1), shape)
+    if frame.plane:
+        raise InputError(
+            "It is not on the host's grid, which has no longitude and latitude. "
+            f"{advice or 'Give it the coordinates x and y, in metres.'}"
         )
-        same_grid = (
-            window and shape == window.shape and all((each % 1 == 0).all() for each in grid.locate(lon, lat))
+    if positions is None:
+        raise InputError(
+            f"It is not on the host's grid, and has no longitude and latitude. {advice or LIST_THE_GRID}"
         )
-        if not same_grid:
-            self._water.refuse_unmarked_land(name)
-        wet = self._water.surface() | (self._spec.fill is not None)
-        return Stencil.towards(lon, lat, grid, wet, self._spec.reach)
+    if frame.positions is None:
+        raise InputError("It has many columns, but the host has no position. Give the host `lon` and `lat`.")
+    lon, lat = (each[row, column] for each in frame.positions)
+    wet = water.surface() | (spec.fill is not None)
+    return Stencil.towards(lon, lat, FileGrid(*positions, advice), wet, spec.reach)

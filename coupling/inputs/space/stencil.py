@@ -21,31 +21,38 @@ _OFFSETS = np.array(
 class Stencil:
     """Takes a block of a file, `rows` by `columns`, to the points at fractional `row` and `column`."""
 
-    def __init__(self, row: Floats, column: Floats, shape: tuple[int, ...], periodic: bool = False) -> None:
+    def __init__(
+        self, row: Floats, column: Floats, shape: tuple[int, ...], grid: FileGrid | None = None
+    ) -> None:
+        """With a `grid`, the columns are counted in its order, not in the file's."""
+        stored, periodic = (grid.columns, grid.periodic) if grid else (np.arange(shape[1]), False)
         corner_rows, corner_columns, self._weights = _corners(row, column, shape, periodic)
         near_rows = (np.round(row).astype(np.intp) + _OFFSETS[:, :1]).clip(0, shape[0] - 1)
-        near_columns = _on_grid(np.round(column).astype(np.intp) + _OFFSETS[:, 1:], shape[1], periodic)
+        near_columns = stored[
+            _on_grid(np.round(column).astype(np.intp) + _OFFSETS[:, 1:], shape[1], periodic)
+        ]
         self.rows, self.columns = np.unique(near_rows), np.unique(near_columns)
-        self._corners, self._ring = (
-            self._flat(corner_rows, corner_columns),
-            self._flat(near_rows, near_columns),
-        )
+        self._corners = self._flat(corner_rows, stored[corner_columns])
+        self._ring = self._flat(near_rows, near_columns)
 
     @classmethod
     def towards(cls, lon: Floats, lat: Floats, grid: FileGrid, wet: Flags, reach: float) -> "Stencil":
         """The stencil for these points. One amid land takes the nearest `wet` point within `reach` (m)."""
         row, column = grid.locate(lon, lat)
         rows, columns, weights = _corners(row, column, grid.shape, grid.periodic)
-        dry = ~(wet[rows, columns] & (weights > 0)).any(axis=0) | grid.scattered
+        dry = ~(wet[rows, grid.columns[columns]] & (weights > 0)).any(axis=0) | grid.scattered
         if dry.any():
             row[dry], column[dry], distance = grid.nearest(lon[dry], lat[dry], wet)
             if distance.max() > reach:
-                worst = distance.argmax()
+                worst, other = (
+                    distance.argmax(),
+                    "" if grid.scattered else ", or give gaps a value with `fill`",
+                )
                 raise InputError(
                     f"Its nearest value to {position(lon[dry][worst], lat[dry][worst])} is "
-                    f"{distance[worst] / 1e3:.0f} km away. Raise `reach`, or give gaps a value with `fill`."
+                    f"{distance[worst] / 1e3:.0f} km away. Raise `reach`{other}."
                 )
-        return cls(row, column, grid.shape, grid.periodic)
+        return cls(row, column, grid.shape, grid)
 
     def __call__(self, block: Floats) -> Floats:
         """(..., rows, columns) to (..., points); NaN where the level has no value near a point."""

@@ -1,6 +1,7 @@
 """The cells that inputs are brought to: one rank's part of a grid, a column or a box."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from numpy.typing import ArrayLike
 from bgc_component.errors import InputError
 from coupling.inputs.arrays import Flags, Floats, Indices
 from coupling.inputs.netcdf.dataset import Dataset
+from coupling.inputs.netcdf.variable import Variable
 from coupling.inputs.space.point import column_of
 
 Location = Literal["centre", "top", "face", "surface"]
@@ -23,6 +25,24 @@ class Window(NamedTuple):
 
 
 @dataclass(frozen=True)
+class Frame:
+    """The whole grid of a host, which all ranks know. A target has its `rows` and `columns`."""
+
+    rows: Indices
+    columns: Indices
+    wet: Flags  # (y, x): the columns that hold water
+    faces: Floats | None = None  # m: those of the levels, without partial cells
+    positions: tuple[Floats, Floats] | None = None  # longitude and latitude, each (y, x)
+    plane: tuple[Floats, Floats] | None = None  # m: the y of the rows and the x of the columns
+    window: Window | None = None  # where the whole lies in the host's file
+    cells: Variable | None = None  # a variable of that file on the levels' centres
+
+    def part(self, window: Window) -> Window:
+        """The target's part of a window of the whole."""
+        return Window(window.rows[self.rows], window.columns[self.columns], window.shape)
+
+
+@dataclass(frozen=True)
 class Target:
     """Cells as (depth, y, x), or a single column as (depth,), with the surface first.
 
@@ -34,6 +54,7 @@ class Target:
     lon: ArrayLike | None = None  # degrees; broadcasts to (ny, nx)
     lat: ArrayLike | None = None
     window: Window | None = None
+    frame: Frame | None = None  # by default, the target is a whole grid
 
     @classmethod
     def column(cls, faces: ArrayLike, lon: float | None = None, lat: float | None = None) -> "Target":
@@ -52,8 +73,23 @@ class Target:
     def at_point(cls, dataset: Dataset, lon: float | None = None, lat: float | None = None) -> "Target":
         """The file's own column at its nearest wet point. A file of one column needs no position."""
         found = column_of(dataset, lon, lat)
-        window = Window(np.array([found.row]), np.array([found.column]), found.shape)
-        return cls(found.faces, np.ones(len(found.faces) - 1, dtype=bool), found.lon, found.lat, window)
+        window = Window(np.array([found.row]), np.array([found.column]), found.cells.shape[2:])
+        target = cls(found.faces, np.ones(len(found.faces) - 1, dtype=bool), found.lon, found.lat, window)
+        return replace(target, frame=replace(target.whole, cells=found.cells))
+
+    @cached_property
+    def whole(self) -> Frame:
+        """The grid that it is part of."""
+        if self.frame:
+            return self.frame
+        wet, positions = np.atleast_2d(self.wet_at("surface")), None
+        if self.lon is not None and self.lat is not None:
+            lon, lat = (
+                np.broadcast_to(np.asarray(each, np.float64), wet.shape) for each in (self.lon, self.lat)
+            )
+            positions = lon, lat
+        faces = self.faces if self.wet.ndim == 1 else None
+        return Frame(np.arange(len(wet)), np.arange(wet.shape[1]), wet, faces, positions, window=self.window)
 
     @property
     def thickness(self) -> Floats:

@@ -1,5 +1,6 @@
 """Small circulation files, and hosts that are ready to step."""
 
+import json
 from pathlib import Path
 
 import netCDF4
@@ -9,6 +10,85 @@ from pydantic import TypeAdapter
 
 from coupling.hosts import HostSettings, open_host
 from coupling.inputs import Clock, Inputs, InputSpec
+from coupling.runner.cli import main
+
+PROBE = """
+import bgc_component as bgc
+
+model = bgc.Model("probe")
+speed = model.parameter("w", 0.3, "m d-1")
+N = model.tracer("N", "mmol m-3", initial=1.0, contains={"nitrogen": 1}, sinking=speed)
+model.pool("mud", "mmol m-2", contains={"nitrogen": 1}, collects=[N])
+T = model.input("temperature")
+model.process("loss", model.parameter("k", 0.01, "d-1 K-1") * T * N, {N: -1}, external=True)
+model.diagnostic("T", T, "degC")
+"""
+
+
+@pytest.fixture
+def probe(tmp_path, capsys):
+    """Run a day of a model that shows its temperature. It gives the output's variables, or else the error."""
+    (tmp_path / "probe.py").write_text(PROBE)
+
+    def run(host, name="probe", initial=None, time=None, **inputs):
+        case = {"backend": "numpy", "model": {"file": "probe.py"}, "host": host, "inputs": inputs}
+        case |= {"initial": initial or {}, "time": {"duration": "1 d", "step": "12 h", **(time or {})}}
+        case["output"] = {"path": str(tmp_path / f"{name}.nc"), "every": "1 d", "diagnostics": ["T"]}
+        (tmp_path / f"{name}.yaml").write_text(json.dumps(case))
+        if main(["run", str(tmp_path / f"{name}.yaml"), "--overwrite"]):
+            return capsys.readouterr().err
+        with netCDF4.Dataset(tmp_path / f"{name}.nc") as file:
+            return {key: np.ma.filled(each[...], np.nan) for key, each in file.variables.items()}
+
+    return run
+
+
+@pytest.fixture
+def along():
+    """The variables with `change(values, axis)` applied along each of the dimensions."""
+
+    def apply(variables, dimensions, change):
+        changed = dict(variables)
+        for dimension in dimensions.split():
+            for name, (own, values, attributes) in changed.items():
+                if dimension in own.split():
+                    changed[name] = own, change(np.asarray(values), own.split().index(dimension)), attributes
+        return changed
+
+    return apply
+
+
+@pytest.fixture
+def nemo():
+    """NEMO's files for a rotated, periodic grid with partial cells, zeros on land, and repeated columns."""
+    random = np.random.default_rng(3)
+    faces, centres = np.array([0.0, 10, 30, 70, 150]), np.array([4.6, 18.9, 47.7, 105.2])
+    j, i = np.mgrid[:5, :8]
+    floor = random.uniform(5, 70, (5, 8)) * (j % 4 > 0)
+    lon, lat, floor = (
+        np.pad(each, ((0, 0), (1, 1)), "wrap") for each in (45.0 * i + j - 160, 5.0 * j + np.sin(i), floor)
+    )
+    thickness = np.clip(floor - faces[:-1, None, None], 0, np.diff(faces)[:, None, None])
+    wet, level = 1.0 * (thickness > 0), np.ones((1, *lon.shape))
+    mesh = {name: ("t y x", 1e5 * level, {}) for name in ("e1t", "e2t", "e1u", "e2u", "e1v", "e2v")}
+    mesh |= {"glamt": ("t y x", [lon], {}), "gphit": ("t y x", [lat], {}), "tmask": ("t z y x", [wet], {})}
+    mesh |= {"e3t_1d": ("t z", [np.diff(faces)], {}), "e3t_0": ("t z y x", [thickness], {})}
+
+    def grid(point, name, values, **about):
+        return {
+            "nav_lon": ("y x", lon.astype("f4"), {"units": "degrees_east"}),
+            "nav_lat": ("y x", lat.astype("f4"), {"units": "degrees_north"}),
+            f"depth{point}": (f"depth{point}", centres, {"units": "m", "positive": "down"}),
+            name: (f"depth{point} y x", values * wet, about),
+        }
+
+    temperature = random.uniform(5, 15, wet.shape)
+    return {
+        "mesh_mask.nc": mesh,
+        "grid_T.nc": grid("t", "toce", temperature, units="degC", standard_name="sea_water_temperature"),
+        "grid_U.nc": grid("u", "uoce", 0.0, units="m/s"),
+        "grid_V.nc": grid("v", "voce", 0.0, units="m/s"),
+    }
 
 
 @pytest.fixture

@@ -66,3 +66,22 @@ def test_a_column_of_roms_reaches_its_sea_floor(connected, shared):
     host = connected({"type": "column", "file": str(path), "lon": lon, "lat": lat}, vertical_diffusivity=1e-3)
     assert host.domain.shape == (35,)
     assert host.target.thickness.sum() == pytest.approx(floor, rel=1e-4)
+
+
+def test_a_column_of_nemo_5_has_the_layers_of_its_tracers(connected, write, nemo):
+    thickness = nemo["mesh_mask.nc"]["e3t_0"][1][0]
+    for point, stretch in (("W", 2), ("T", 1)):
+        levels, about = f"grid_{point}_3D_inner", {"standard_name": "cell_thickness", "units": "m"}
+        nemo["grid_T.nc"][levels] = levels, *nemo["grid_T.nc"]["deptht"][1:]
+        nemo["grid_T.nc"][f"e3{point.lower()}"] = f"{levels} y x", stretch * thickness + 1, about
+    section = {
+        "type": "column",
+        "file": write("T.nc", nemo["grid_T.nc"]),
+        "lon": -23,
+        "lat": 10,
+        "missing": 0,
+    }
+    layers = thickness[:, 2, 4]
+    np.testing.assert_allclose(
+        connected(section, vertical_diffusivity=0).target.thickness, layers[layers > 0] + 1
+    )

@@ -3,6 +3,7 @@
 import tracemalloc
 from itertools import permutations
 
+import netCDF4
 import numpy as np
 import pytest
 
@@ -143,3 +144,103 @@ def test_a_rank_never_holds_the_whole_field(write, source):
     tracemalloc.stop()
     assert field.sum() == 1000
     assert peak < values[0].nbytes / 10
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_packed_values_are_those_that_netcdf4_gives(write, seed):
+    random = np.random.default_rng(seed)
+    stored, is_unsigned = np.dtype(random.choice(["i1", "i2", "i4"])), seed % 4 > 0
+    meant = np.iinfo(f"u{stored.itemsize}" if is_unsigned else stored)
+    numbers = np.sort(random.integers(meant.min, meant.max, 30, meant.dtype, endpoint=True)).view(stored)
+    ranges = [{}, {"valid_range": numbers[[3, 25]]}, {"valid_min": numbers[20]}, {"valid_max": numbers[22]}]
+    about = {"_Unsigned": str(is_unsigned).lower(), "scale_factor": random.normal(), "add_offset": 3.0}
+    codes = {"_FillValue": numbers[random.integers(30)], "missing_value": random.choice(numbers, 2)}
+    about |= ranges[random.integers(4)] | {key: code for key, code in codes.items() if random.random() < 0.7}
+    default = netCDF4.default_fillvals[stored.str[1:]] if stored.itemsize > 1 else 0
+    path = write(format="NETCDF3_CLASSIC", x=("lon", np.append(numbers, stored.type(default)), about))
+    with netCDF4.Dataset(path) as file:
+        expected = file["x"][:].filled(np.nan)
+    np.testing.assert_array_equal(Dataset(path)["x"].read().ravel(), expected)
+
+
+@pytest.mark.parametrize(
+    "about",
+    [
+        {"valid_range": np.array([0, 250], "i2")},
+        {"missing_value": np.int16(255)},
+        {"missing_value": "-1"},
+        {"valid_range": [-5.0, 110.0]},
+    ],
+)
+def test_limits_and_codes_of_unsigned_bytes_may_have_another_type(write, about):
+    about = about | {"_Unsigned": "true", "scale_factor": 0.5}
+    path = write(x=("lon", np.array([200, 255], "u1").view("i1"), about))
+    np.testing.assert_array_equal(Dataset(path)["x"].read().ravel(), [100, np.nan])
+
+
+def nemo_tile(n):
+    return {
+        "DOMAIN_number_total": 2,
+        "DOMAIN_number": n,
+        "DOMAIN_size_global": [6, 2],
+        "DOMAIN_size_local": [3, 2],
+    }
+
+
+def mitgcm_tile(n):
+    return {"tile_number": n + 1, "sNx": 3, "sNy": 2, "Nx": 6, "Ny": 2}
+
+
+@pytest.fixture
+def write_tile(write):
+    """Some columns of a field that is its longitude, with a tile's attributes."""
+
+    def write_columns(name, columns, attributes, is_fms=False, times=()):
+        ends = {"domain_decomposition": [1, 6, columns[0] + 1, columns[-1] + 1]} if is_fms else {}
+        values = np.tile(1.0 * columns, (len(times), 2, 1) if times else (2, 1))
+        axes = {
+            "X": ("X", columns, {"units": "degrees_east", **ends}),
+            "Y": ("Y", [0, 1], {"units": "degrees_north"}),
+        }
+        field = {"time": list(times), "v": ("time Y X", values, {})} if times else {"v": ("Y X", values, {})}
+        with netCDF4.Dataset(write(name, **axes, **field), "a") as file:
+            file.setncatts(attributes)
+
+    return write_columns
+
+
+@pytest.mark.parametrize("times", [(), (0,), (0, 1)])
+@pytest.mark.parametrize(
+    ("name", "attributes", "tool"),
+    [
+        ("sst_000{}.nc", nemo_tile, "`rebuild_nemo sst 2`"),
+        ("sst.nc.000{}", lambda n: {}, "mppnccombine"),
+        ("sst.{}.nc", lambda n: {"partition": [n, 2, 1 + 3 * n, 1]}, "ncjoin"),
+        ("sst.t00{}.nc", mitgcm_tile, "gluemncbig"),
+    ],
+)
+def test_a_tile_serves_only_the_points_within_it(write_tile, source, name, attributes, tool, times):
+    for n in (0, 1):
+        write_tile(name.format(n), 3 * n + np.arange(3), attributes(n), tool == "mppnccombine", times)
+
+    def read(file, lon):
+        return source(file=file, variable="v", target=Target.box(1, lon, 0.5)).at(0)
+
+    assert read(name.format(0), 1.5) == 1.5
+    for file, lon in ((name.format("?"), 1.5), (name.format(0), 2.5)):
+        with pytest.raises(InputError, match=f"Join the tiles with .*{tool}"):
+            read(file, lon)
+
+
+@pytest.mark.parametrize("attributes", [nemo_tile(0), mitgcm_tile(0)])
+def test_a_joined_file_may_keep_a_tiles_attributes(write_tile, source, attributes):
+    write_tile("in.nc", np.arange(6), attributes)
+    assert source(variable="v", target=Target.box(1, 5.5, 0.5)).at(0) == 5
+
+
+@pytest.mark.parametrize("times", [(), (0,)])
+def test_tiles_without_attributes_are_not_taken_for_the_first(write_tile, source, times):
+    for n in (0, 1):
+        write_tile(f"sst_{n}.nc", 3 * n + np.arange(3), {}, times=times)
+    with pytest.raises(InputError, match="tiles, join them"):
+        source(file="sst_?.nc", variable="v", target=Target.box(1, 2.5, 0.5))

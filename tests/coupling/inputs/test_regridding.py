@@ -239,3 +239,52 @@ def test_a_rank_with_water_and_one_without_say_alike_how_a_field_is_read(write, 
         "centre": "interpolated from 6 × 4 points and the depths 'depth' (m), land from 'tmask'",
         "surface": "interpolated from 6 × 4 points, its top level, land from 'tmask'",
     }
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_a_cut_across_the_seam_is_one_region_with_nothing_in_its_gap(write, source, seed):
+    random = np.random.default_rng(seed)
+    west, count, skew = random.choice([-180, 0]), random.choice([8, 40, 66]), 0.2 * (seed % 3 == 0)
+    east = west + 5.0 * (np.arange(count) - random.integers(1, count))
+    stored = (east - west) % 360 + west
+    order = (np.argsort(stored) if seed % 4 else np.arange(count))[:: random.choice([1, -1])]
+    lat = np.arange(-2.0, 3)[:, None]
+    lon = stored[order] + skew * lat
+    plane = {"lon": ("y x", lon, {}), "lat": ("y x", lat + 0 * lon, {})}
+    path = write(**plane, depth=[5], v=("depth y x", [east[order] + skew * lat], {}))
+    wanted = np.append(random.uniform(east[0], east[-1], 20), west - 2.5)
+    field = source(target=ocean(wanted + 360 * random.integers(-1, 2), [0]), at="surface", variable="v").at(0)
+    np.testing.assert_allclose(field[0], wanted, atol=0.01 if skew else 1e-11)
+    assert Target.at_point(Dataset(path), west - 4, 0).lon == west + 355
+    with pytest.raises(InputError, match="is outside"):
+        source(target=ocean([(east[0] + east[-1]) / 2 + 180], [0]), at="surface", variable="v")
+
+
+def test_a_level_below_the_floor_is_not_filled_from_across_the_gap(write, source):
+    values = np.array([[1, 1, 1, 1, 7, 7], [np.nan] * 4 + [9, 9]])[:, None].repeat(2, axis=1)
+    write(lon=[0, 1, 2, 3, 358, 359], lat=[0, 1], depth=[5, 50], x=("depth lat lon", values, {}))
+    assert source(target=ocean([0, 3], [0])).at(0)[2, 0].tolist() == [9, 1]
+
+
+@pytest.mark.parametrize("lon", [[0, 90, 180, 270, 360], [-90, 0, 90, 180, 270, 360], [180, 270, 0, 90]])
+def test_a_global_file_may_repeat_columns(write, source, lon):
+    write(lon=lon, lat=[0, 1], x=("lat lon", [np.mod(lon, 360)] * 2, {}))
+    assert source(target=ocean([45, 225, 315], [0]), at="surface").at(0).tolist() == [[45, 225, 135]]
+
+
+@pytest.mark.parametrize("floor", [[100, 100, -3], [100, 100, 0], [-100, -100, 0]])
+def test_sigma_levels_over_a_floor_above_the_sea_are_land(write, source, floor):
+    about = {"standard_name": "ocean_sigma_coordinate", "formula_terms": "sigma: s eta: zeta depth: h"}
+    about["positive"] = "up"
+    values = np.array([[75, 75, 3.5], [25, 25, 3.5]])[:, None].repeat(2, axis=1)
+    path = write(
+        lon=[0, 0.1, 0.2],
+        lat=[0, 0.1],
+        s=("s", [-0.75, -0.25], about),
+        h=("lat lon", [floor] * 2, {}),
+        temp=("s lat lon", values, {}),
+    )
+    column = Target.at_point(Dataset(path), 0.19, 0)
+    assert (column.lon, column.faces.tolist()) == (0.1, [0, 50, 100])
+    between = Target.column([20, 40, 80], 0.15, 0.05)
+    np.testing.assert_allclose(source(target=between, variable="temp").at(0), [30, 60])
