@@ -174,7 +174,9 @@ def _exact(item: object) -> object:
         return [(key, _exact(value)) for key, value in item.items()]
     if isinstance(item, list | tuple):
         return [_exact(part) for part in item]
-    return _exact(vars(item)) if hasattr(item, "__dataclass_fields__") else item
+    if hasattr(item, "__dataclass_fields__"):  # how a formula was written does not reach the source
+        return _exact({name: value for name, value in vars(item).items() if not name.startswith("written")})
+    return item
 
 
 @cache

@@ -80,7 +80,9 @@ def _default_flags(version: str) -> list[str]:
         wide = ["-mprefer-vector-width=512"] if x86 else []
         # The exponential must be inlined to be vectorised, and calling memcpy costs more than a short copy.
         inline = ["-finline-limit=100", "-fno-semantic-interposition", "-fno-tree-loop-distribute-patterns"]
-        return ["-O3", native, *wide, "-ffp-contract=off", "-fno-trapping-math", "-frecursive", *inline]
+        fast = ["-O3", native, *wide, "-ffp-contract=off", "-fno-trapping-math", "-frecursive", *inline]
+        # Without the standard, gfortran takes a real as an index or a loop's counter.
+        return ["-std=f2008", *fast]
     if "flang" in version:
         return ["-O3", native, "-ffp-contract=off"]
     if "ifx" in version:

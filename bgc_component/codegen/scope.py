@@ -1,6 +1,5 @@
 """What a model's parts are called in Fortran, and the arguments that its routines share."""
 
-import re
 from collections.abc import Iterable, Mapping, Sequence
 
 import sympy
@@ -8,7 +7,7 @@ from sympy import Symbol
 
 from bgc_component.codegen.hoisting import Hoister
 from bgc_component.codegen.routine import Argument, Assignment, subroutine
-from bgc_component.codegen.syntax import Names
+from bgc_component.codegen.syntax import Identifiers
 from bgc_component.language.symbolic import Maximum
 from bgc_component.network import Network
 
@@ -22,13 +21,6 @@ START = Argument("start", "width, n_variables", "concentrations before the flows
 SIGMA = Argument("sigma", "width, n_variables", "the weights' denominators [tracer units]")
 LEAD = Argument("lead", "width, n_leads", "1 for the scarcest of a flow's several donors, else 0 [1]")
 
-# What the module's own text uses, and so no tracer or process may be called.
-_OWN_WORDS = re.compile(
-    r"(?i)[kcfhi]|inputs?|extent|start|lead|width|factor|sigma|weight|solution|solved|first|second|residual|values|parameters"
-    r"|sinks|(n|a|x|term|has|is|unused|bgc|seen|moved|scarcity)_.*|.*_(t|flows|extents|donors|stage|finish|step|role|pool)"
-    r"|(derive|evaluate)_.*"
-)
-
 
 def result(name: str, extent: str, meaning: str) -> Argument:
     return Argument(name, f"width, {extent}", meaning, "out")
@@ -38,17 +30,13 @@ class Scope:
     def __init__(self, network: Network) -> None:
         self.network = network
         self.hoister = Hoister(network)
-        taken = Names()
-
-        def identifier(wish: str, suffix: str) -> str:
-            name = Names().new(wish)
-            return taken.new(f"the_{name[:24]}_{suffix}" if _OWN_WORDS.fullmatch(name) else wish)
-
-        self.variable = {name: identifier(name, "tracer") for name in network.variables}
-        self.flow = [identifier(flow.name, "flow") for flow in network.flows]
-        self.input = {name: identifier(name, "input") for name in network.inputs}
-        components = Names(["derived", "stoichiometry", "band_share", "settling"])
-        self.parameter = {name: components.new(name) for name in network.values}
+        self.identifier = identifier = Identifiers().new
+        self.variable = {name: identifier(name) for name in network.variables}
+        self.flow = [identifier(flow.name) for flow in network.flows]
+        self.input = {name: identifier(name) for name in network.inputs}
+        self.parameter = dict(zip(network.values, map(Identifiers().new, network.values), strict=True))
+        self.seen = {name: identifier(f"seen {index}") for name, index in self.variable.items()}
+        self.moved = [identifier(f"moved {index}") for index in self.flow]
         self.leads = [
             (p, donor) for p, flow in enumerate(network.flows) if flow.donors[1:] for donor in flow.donors
         ]
@@ -62,11 +50,9 @@ class Scope:
         renamed: Mapping[str, str] | None = None,
     ) -> list[str]:
         """A loop in which each variable's symbol is its concentration, with a negative one read as zero."""
-        seen = {name: f"seen_{index}" for name, index in self.variable.items()}
         clipped = [(Symbol(name), Maximum(self.at("c", name), 0)) for name in self.variable]
-        return subroutine(
-            name, purpose, arguments, [*clipped, *assignments], self.names() | seen | dict(renamed or {})
-        )
+        names = self.names() | self.seen | dict(renamed or {})
+        return subroutine(name, purpose, arguments, [*clipped, *assignments], names)
 
     def names(self) -> dict[str, str]:
         names = {name: f"k%{component}" for name, component in self.parameter.items()}

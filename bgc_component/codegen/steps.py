@@ -44,7 +44,7 @@ def _euler_step(scope: Scope) -> list[str]:
 
 def _choose_donors(scope: Scope) -> list[str]:
     flows = scope.network.flows
-    scarcity = {name: local(f"scarcity_{index}") for name, index in scope.variable.items()}
+    scarcity = {name: local(scope.identifier(f"scarcity {index}")) for name, index in scope.variable.items()}
     statements = []
     for name in scope.variable:
         drain = -scope.change(name, (p for p, flow in enumerate(flows) if name in flow.donors))
@@ -164,4 +164,4 @@ def _patankar_solve(scope: Scope, target: str) -> list[Assignment]:
 
 
 def _local_extents(scope: Scope) -> dict[str, str]:
-    return {scope.extent(p).name: f"moved_{flow}" for p, flow in enumerate(scope.flow)}
+    return {scope.extent(p).name: moved for p, moved in enumerate(scope.moved)}

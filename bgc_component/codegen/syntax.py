@@ -21,7 +21,10 @@ _SIGNS = {
 
 
 class Names:
-    """Gives out identifiers that are valid in Fortran and distinct, although Fortran ignores case."""
+    """Spells any text as an ASCII word, distinct from the earlier ones even where case is ignored.
+
+    Namelist keys and FABM's names are made so, and users' files hold them: the rule must not change.
+    """
 
     def __init__(self, reserved: Iterable[str] = ()) -> None:
         self._taken = {name.lower() for name in (*_INTRINSICS, *reserved)}
@@ -37,6 +40,20 @@ class Names:
         return name
 
 
+class Identifiers:
+    """Gives out the identifiers that are made from a user's names, each ending in an underscore.
+
+    No keyword or intrinsic ends so, and no word of ours. Those of FABM that do have a second underscore
+    before it or at their start. So a user's name can hide no other, and no list of reserved words is needed.
+    """
+
+    def __init__(self) -> None:
+        self._names = Names()
+
+    def new(self, wish: str) -> str:
+        return f"{self._names.new(wish)}_"
+
+
 def real(value: float) -> str:
     """A double-precision literal with all the bits of `value`."""
     return f"{float(value)!r}_dp"
@@ -50,23 +67,46 @@ def comment(text: str, indent: int = 0, marker: str = "!") -> list[str]:
 
 def plain(text: str) -> str:
     """The text in one line of printable ASCII, with nothing that a preprocessor would act on."""
-    return " ".join(re.sub(r"[^ -~]|\\|/\*", " ", _ascii(text)).split())
+    return _one_line(_ascii(text))
+
+
+def legible(text: str, limit: int) -> str:
+    """The text as `plain` gives it, or in its own script if ASCII cannot spell it; at most `limit` bytes."""
+    is_spelled = _ascii(text).count("?") == text.count("?")
+    return (plain(text) if is_spelled else _one_line(text)).encode()[:limit].decode(errors="ignore")
+
+
+def literal(text: str) -> list[str]:
+    """Any text as the pieces of a character expression, with bytes other than plain ASCII by their codes."""
+    run = rb"[ -\[\]-~]{1,56}"  # fits a line even if all are quotes
+    parts = [
+        '"' + safe.decode().replace('"', '""') + '"' if safe else f"char({other[0]})"
+        for safe, other in re.findall(rb"(?s)(%b(?:$|(?<= ))|%b)|(.)" % (run, run), text.encode())
+    ] or ['""']
+    return [*(f"{part}//" for part in parts[:-1]), parts[-1]]
 
 
 def wrap(statement: str, indent: int) -> list[str]:
     """A statement without character literals, continued over as many lines as it needs."""
     lines, line = [], " " * indent
-    for piece in re.split(r"(?<= )(?=[-+] )|(?<=[^*]\*)(?!\*)|(?<=/)(?!=)|(?<=, )(?!\w+\))", statement):
-        if len(line + piece.rstrip()) > LINE_LENGTH - 2 and line.strip():
-            lines.append(line.rstrip() + " &")
-            line = " " * (indent + 4)
-        line += piece
+    for term in re.split(r"(?<= )(?=[-+] )|(?<=[^*]\*)(?!\*)|(?<=/)(?![=/])|(?<=, )(?!\w+\))", statement):
+        fits = indent + 4 + len(term) <= LINE_LENGTH
+        for piece in [term] if fits else re.split(r"(?<=[ (])", term):
+            if len(line + piece.rstrip()) > LINE_LENGTH - 2 and line.strip():
+                lines.append(line.rstrip() + " &")
+                line = " " * (indent + 4)
+            line += piece
     return [*lines, line]
 
 
 def formula(expression: sympy.Expr, names: Mapping[str, str]) -> str:
     """A formula in Fortran. `names` gives the text for each symbol; others stand as they are."""
     return str(_Printer(names).doprint(sympy.sympify(expression)))
+
+
+def _one_line(text: str) -> str:
+    printable = "".join(character if character.isprintable() else " " for character in text)
+    return " ".join(re.sub(r"\\|/\*", " ", printable).split())
 
 
 def _ascii(text: str) -> str:

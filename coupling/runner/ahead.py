@@ -15,4 +15,5 @@ def compile_ahead(source: str, comm: "Comm | None") -> str:
     component = Component(load_model(source), backend="fortran", comm=comm)
     load_passes("fortran", comm)
     compile_transport(comm)
-    return f"Compiled {component.model.name}, the mass fixer and the transport, by {component.compiler}"
+    compiler = component.compiler.partition(" -")[0]  # its flags follow, by the hundred
+    return f"Compiled {component.model.name}, the mass fixer and the transport, by {compiler}"

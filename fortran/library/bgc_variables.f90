@@ -36,7 +36,11 @@ contains
 
     names = variables%name
     position = position_of(name, names)
-    if (position > 0) return
-    call fail(status, "The model has no "//what//" '"//trim(name)//"'. It has "//trim(listed(names))//".")
+    if (position == 0) then
+      call fail(status, "The model has no "//what//" '"//trim(name)//"'. It has "//trim(listed(names))//".")
+    else if (count(names == name) > 1) then
+      call fail(status, "The model has more than one "//what//" '"//trim(name)//"', since Fortran ignores "// &
+                "trailing blanks. Rename one, and export the model again.")
+    end if
   end subroutine find
 end module bgc_variables

@@ -1,7 +1,9 @@
 """Components on either back end, and a column to run them in."""
 
-from functools import cache
+import runpy
+from functools import cache, partial
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -38,6 +40,14 @@ def backend(request):
 def load():
     """A shipped or a test model by name. It is shared between tests, so extend it to change it."""
     return _model
+
+
+@pytest.fixture(scope="session")
+def any_names():
+    """The functions of model_files/any_names.py, and `draw(seed)` for a set of awkward names."""
+    functions = runpy.run_path(str(HERE / "model_files" / "any_names.py"))
+    draw = partial(functions["awkward_names"], generated=functions["generated_words"]())
+    return SimpleNamespace(**functions, draw=draw)
 
 
 @pytest.fixture

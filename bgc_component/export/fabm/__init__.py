@@ -6,7 +6,7 @@ from bgc_component.codegen.syntax import comment
 from bgc_component.export.fabm import light, registration, sources
 from bgc_component.export.fabm.configuration import write_configuration
 from bgc_component.export.fabm.scope import NUDGE, Scope
-from bgc_component.export.fabm.statements import Lines, indented, laid_out
+from bgc_component.export.fabm.statements import Lines, indented, laid_out, remark
 from bgc_component.language.model import Model
 from bgc_component.network import Network
 
@@ -43,12 +43,10 @@ def _module(scope: Scope) -> Lines:
         *indented(f"procedure :: {name}" for name in routines),
         f"end type type_{scope.institute}",
     ]
-    # The preprocessor expands macros even in comments, and all of them begin with an underscore.
-    summary = re.sub(r"(?<![A-Za-z0-9])_+", "", f"The model {scope.model.name}. {scope.model.description}")
     return [
         '#include "fabm_driver.h"',
         "",
-        *comment(summary),
+        *comment(remark(f"The model {scope.model.name}. {scope.model.description}")),
         *comment(_NOTICE),
         f"module {scope.institute}",
         *indented(["use fabm_types", "implicit none", "private", "", *constants, "", *model_type]),

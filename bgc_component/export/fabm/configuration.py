@@ -1,9 +1,11 @@
 """The fabm.yaml of an exported model, in the subset of YAML that FABM reads: no quotes and no brackets."""
 
-from bgc_component.export.fabm import light, registration
+from typing import get_args
+
+from bgc_component.export.fabm import light, registration, sources
 from bgc_component.export.fabm.scope import Scope
 from bgc_component.export.fabm.statements import Lines, indented
-from bgc_component.language.declarations import Input, Parameter, Pool, Tracer
+from bgc_component.language.declarations import Choice, Input, Parameter, Place, Pool, Tracer
 from bgc_component.language.standard_inputs import STANDARD_INPUTS
 from bgc_component.language.symbolic import names_in, value_of
 
@@ -18,11 +20,7 @@ def write_configuration(scope: Scope) -> Lines:
         (scope.settings[entry.name], repr(entry.default), _meaning(entry, scope.settings[entry.name]))
         for entry in registration.parameters(scope)
     ]
-    for name, choice in model.choices.items():
-        options = scope.options[name]
-        settings.append(
-            (scope.settings[name], options[0], f"{choice.description or name}: {', '.join(options)}")
-        )
+    settings += [_choice(scope, choice) for choice in model.choices.values()]
     variables: list[Tracer | Pool] = [*model.tracers.values(), *model.pools.values()]
     initial = [
         (scope.label(entry.name), repr(entry.initial), _meaning(entry, scope.label(entry.name)))
@@ -33,6 +31,7 @@ def write_configuration(scope: Scope) -> Lines:
         *_section("parameters", settings),
         *_section("initialization", initial),
         *_own_inputs(scope),
+        *_renamed_outputs(scope),
     ]
     instances = [
         f"{scope.name}:",
@@ -43,9 +42,21 @@ def write_configuration(scope: Scope) -> Lines:
     return ["instances:", *indented(instances)]
 
 
+def _described(entry: Parameter | Tracer | Pool | Input | Choice, label: str) -> str:
+    if label != entry.name:
+        return f"{entry.name} in Python" + (entry.description and f"; {entry.description}")
+    return entry.description or entry.name
+
+
 def _meaning(entry: Parameter | Tracer | Pool | Input, label: str) -> str:
-    origin = "" if label == entry.name else f"; {entry.name} in Python"
-    return f"{entry.description or entry.name} ({entry.units}){origin}"
+    return f"{_described(entry, label)} ({entry.units})"
+
+
+def _choice(scope: Scope, choice: Choice) -> tuple[str, str, str]:
+    key, labels = scope.settings[choice.name], scope.options[choice.name]
+    pairs = zip(labels, choice.options, strict=True)
+    options = ", ".join(label if label == option else f"{label} for {option}" for label, option in pairs)
+    return key, labels[0], f"{_described(choice, key)}: {options}"
 
 
 def _one_line(text: str) -> str:
@@ -67,6 +78,16 @@ def _own_inputs(scope: Scope) -> Lines:
             need = "required" if entry.default is None else f"{entry.default!r} if not given"
             lines.append(f"#   {label}: {_one_line(_meaning(entry, label))}, {need}")
     return ["# Inputs to give through the host, or under coupling:", *lines] if lines else []
+
+
+def _renamed_outputs(scope: Scope) -> Lines:
+    lines = [
+        f"#   {scope.label(key)}: {_one_line(entry.name)}"
+        for place in get_args(Place)
+        for key, entry in sources.diagnostics(scope, place).items()
+        if scope.label(key) != entry.name
+    ]
+    return ["# Diagnostics that have another name in Python:", *lines] if lines else []
 
 
 def _light(scope: Scope) -> list[tuple[str, str, str]]:

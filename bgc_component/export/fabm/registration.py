@@ -6,7 +6,6 @@ from functools import partial
 import sympy
 
 from bgc_component import units
-from bgc_component.codegen.syntax import plain
 from bgc_component.export.fabm import light, sources
 from bgc_component.export.fabm.scope import SECONDS_PER_DAY, Scope, per_day
 from bgc_component.export.fabm.statements import (
@@ -16,6 +15,7 @@ from bgc_component.export.fabm.statements import (
     indented,
     paragraph,
     quoted,
+    remark,
     used_by,
 )
 from bgc_component.language.declarations import Diagnostic, Input, Parameter, Place, Pool, Tracer
@@ -57,12 +57,12 @@ def initialize(scope: Scope) -> Lines:
     variables: list[Tracer | Pool] = [*model.tracers.values(), *model.pools.values()]
     body += paragraph("State", [line for entry in variables for line in _state(scope, entry)])
     for element in model.element_units:
-        body += paragraph(f"Conserved total of {plain(element)}", _total(scope, element, variables))
+        body += paragraph(f"Conserved total of {remark(element)}", _total(scope, element, variables))
     body += paragraph("Inputs", [line for entry in inputs(scope) for line in _input(scope, entry)])
     body += paragraph("Diagnostics", _diagnostics(scope))
     body += paragraph("Light. The host's own includes the attenuation by water.", light.register(scope))
     totals = [
-        f"type(type_universal_standard_variable) :: {scope.fortran(_own_total(scope, element))}"
+        f"type(type_universal_standard_variable) :: {_own_total(scope, element)}"
         for element in model.element_units
         if not _standard_total(scope, element)
     ]
@@ -164,11 +164,8 @@ def _standard_total(scope: Scope, element: str) -> tuple[str, float] | None:
     return f"standard_variables%{_TOTALS[element][0]}", scale
 
 
-def _own_total(scope: Scope, element: str) -> sympy.Symbol:
-    # FABM's total of an element is in moles, so one by mass needs another name.
-    return scope.local(
-        f"total {element}", f"total_{element}" + (f"_in_{scope.name}" if element in _TOTALS else "")
-    )
+def _own_total(scope: Scope, element: str) -> str:
+    return scope.fortran(scope.local(f"total {element}"))
 
 
 def _total(scope: Scope, element: str, variables: list[Tracer | Pool]) -> Lines:
@@ -176,10 +173,12 @@ def _total(scope: Scope, element: str, variables: list[Tracer | Pool]) -> Lines:
     if standard := _standard_total(scope, element):
         total, scale = standard
     else:
-        total, scale = scope.fortran(_own_total(scope, element)), 1.0
+        total, scale = _own_total(scope, element), 1.0
+        # FABM's total of an element is in moles, so one by mass needs another name.
+        wish = f"total_{element}" + (f"_in_{scope.name}" if element in _TOTALS else "")
         lines += [
-            f"{total}%name = {quoted(total)}",
-            f"{total}%units = {quoted(scope.model.element_units[element])}",
+            f"{total}%name = {quoted(scope.total(wish, [name for name, _ in _TOTALS.values()]))}",
+            f"{total}%units = {' '.join(quoted(scope.model.element_units[element]).splitlines())}",
             f"{total}%aggregate_variable = .true.",
             f"{total}%conserved = .true.",
         ]
@@ -199,6 +198,8 @@ def _input(scope: Scope, entry: Input) -> Lines:
     identifier = scope.declare_id(entry.name, "surface_dependency" if entry.surface else "dependency")
     standard = STANDARD_VARIABLES.get(entry.name)
     source = [f"standard_variables%{standard}"] if standard else _texts(scope.label(entry.name), entry)
+    if standard:
+        scope.variables.registered.add(standard)
     optional = [] if entry.default is None else ["required=.false."]
     return call("register_dependency", identifier, *source, *optional)
 

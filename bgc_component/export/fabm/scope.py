@@ -1,11 +1,11 @@
 """What everything in a model is called: in fabm.yaml and the host's output, and in Fortran."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Sequence
 
 import sympy
 
-from bgc_component.codegen.syntax import Names, formula, real
+from bgc_component.codegen.syntax import Identifiers, Names, formula, real
 from bgc_component.language.model import RATE_OF, Model
 from bgc_component.language.symbolic import Nonzero, names_in, number
 
@@ -13,32 +13,33 @@ DAY = 86400  # s; the module works in days, as FABM's models usually do, and tel
 SECONDS_PER_DAY = sympy.Symbol(" seconds_per_day")
 NUDGE = "nudge"
 
-# Words of FABM's macros and of our own routines, and what some preprocessors define.
-_NO_LOCAL = (
-    "self", "cache", "rk", "rke", "pp", "dd", "configunit", "seconds_per_day", NUDGE, "standard_variables",
-    "source_do_column", "initialize", "do", "do_ppdd", "do_surface", "do_bottom", "do_column",
-    "get_vertical_movement", "get_light_extinction", "linux", "unix", "vector",
-)  # fmt: skip
-# The members of FABM's type_base_model, which our type extends.
-_BASE_MEMBER = re.compile(
-    r"(?i)frozen|user_created|parent|children|name|long_name|links|couplings|parameters|initialization|dt|do"
-    r"|implements|freeze|finalize|fatal_error|log_message|coupling_task_list|first_aggregate_variable_access"
-    r"|(add|check|do|find|get|register|request|set|type)_.*|initialize.*|.*_(id|coupling)"
-)
-_OWN_SUFFIXES = ("sms", "sfl", "bfl", "w")  # FABM adds these variables for each state variable
+_OWN_SUFFIXES = (
+    "sms",
+    "sfl",
+    "bfl",
+    "w",
+)  # FABM adds these variables for each tracer, and the first for a pool
 _DOUBLE = re.compile(r"(?<![\w.])(\d[\d.]*(?:e[-+]?\d+)?)_dp\b")
 
 
 class Labels:
-    """Gives out FABM's names: the model's own, unless one is not ASCII or differs only in case."""
+    """Gives out FABM's names: the model's own, unless one is not ASCII or is taken.
+
+    fabm.yaml ignores case. FABM itself does not, and couples a variable to an earlier one of the same name.
+    """
 
     def __init__(self) -> None:
-        self._taken: set[str] = set()
+        self._taken: set[str] = set()  # in lower case
+        self.registered: set[str] = set()
 
-    def new(self, wish: str) -> str:
+    def new(self, wish: str, suffixes: Sequence[str] = ()) -> str:
+        """A label, which is also free with each of the suffixes."""
         is_free = re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,62}", wish) and wish.lower() not in self._taken
         label = wish if is_free else Names(self._taken).new(wish)
         self._taken.add(label.lower())
+        if self.registered & {label, *(f"{label}_{suffix}" for suffix in suffixes)}:
+            return self.new(wish, suffixes)
+        self.registered.add(label)
         return label
 
     def reserve(self, labels: Iterable[str]) -> None:
@@ -56,7 +57,8 @@ class Scope:
         self.name = Names().new(model.name).lower()[:30].rstrip("_")
         self.institute = f"bgc_{self.name}"
         self.components: list[str] = []
-        self._members, self._locals, self._variables = Names(), Names([*_NO_LOCAL, self.institute]), Labels()
+        self.variables = Labels()
+        self._members, self._locals, self._totals = Identifiers(), Identifiers(), Names()
         self._text: dict[str, str] = {}
         self._labels: dict[str, str] = {}
         self._ids: dict[str, str] = {}
@@ -67,7 +69,8 @@ class Scope:
             name: list(map(Labels().new, choice.options)) for name, choice in model.choices.items()
         }
         for name in (*model.tracers, *model.pools):
-            self._variables.reserve(f"{self.label(name)}_{suffix}" for suffix in _OWN_SUFFIXES)
+            self._labels[name] = self.variables.new(name, _OWN_SUFFIXES if name in model.tracers else ["sms"])
+            self.variables.reserve(f"{self._labels[name]}_{suffix}" for suffix in _OWN_SUFFIXES)
         for key in (
             *model.tracers,
             *model.pools,
@@ -75,19 +78,23 @@ class Scope:
             *(RATE_OF + name for name in model.processes),
         ):
             self.local(key, key.removeprefix(RATE_OF))
+            self._totals.new(key.removeprefix(RATE_OF))
 
     def label(self, key: str, wish: str | None = None) -> str:
         """A variable's name in FABM."""
         if key not in self._labels:
-            self._labels[key] = self._variables.new(wish or key.removeprefix(RATE_OF))
+            self._labels[key] = self.variables.new(wish or key.removeprefix(RATE_OF))
         return self._labels[key]
+
+    def total(self, wish: str, standard: Collection[str]) -> str:
+        """The name of a new conserved total. FABM would add it to a `standard` one of the same name."""
+        name = self._totals.new(wish)
+        return self._totals.new(wish) if name in standard else name
 
     def local(self, key: str, wish: str | None = None) -> sympy.Symbol:
         """The symbol of a routine's local variable."""
         if key not in self._text:
-            name = Names().new(wish or key)
-            hides_a_type = name.lower().startswith("type_")
-            self._text[key] = self._locals.new(f"the_{name}" if hides_a_type else name)
+            self._text[key] = self._locals.new(wish or key)
         return sympy.Symbol(key)
 
     def component(self, key: str, wish: str, kind: str = "real(rk)") -> sympy.Symbol:
@@ -115,8 +122,7 @@ class Scope:
         return _DOUBLE.sub(r"\1_rk", text.replace(f"+ {real(Nonzero.NUDGE)})", f"+ {NUDGE})"))
 
     def _declare(self, kind: str, wish: str) -> str:
-        is_member = _BASE_MEMBER.fullmatch(Names().new(wish))
-        name = self._members.new(f"the_{wish[:30]}_value" if is_member else wish)
+        name = self._members.new(wish)
         self.components.append(f"{kind} :: {name}")
         return f"self%{name}"
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 
 import sympy
 
-from bgc_component.codegen.syntax import LINE_LENGTH, plain, wrap
+from bgc_component.codegen.syntax import LINE_LENGTH, legible, literal, plain, wrap
 from bgc_component.export.fabm.scope import Scope, per_day
 from bgc_component.language.declarations import Input
 from bgc_component.language.model import RATE_OF
@@ -42,10 +42,13 @@ def _depth(line: str) -> int:
 
 
 def quoted(text: str) -> str:
-    """Any text as a character literal. Long text is joined from pieces, one a line."""
-    clean = plain(re.sub("[⁻−–]", "-", text))[:_MAX_TEXT]
-    pieces = re.findall(r".{1,80}$|.{1,80}(?<= )|.{80}", clean) or [""]
-    return "//\n".join('"' + piece.replace('"', '""') + '"' for piece in pieces)
+    """Any text as a character literal. Long text is joined from pieces, with a line break after each."""
+    return "\n".join(literal(legible(re.sub("[⁻−–]", "-", text), _MAX_TEXT)))
+
+
+def remark(text: str) -> str:
+    """Any text for a comment. The preprocessor expands macros even there; FABM's begin with an underscore."""
+    return re.sub(r"\b_+", "", plain(text))
 
 
 def call(routine: str, *arguments: str) -> Lines:

@@ -41,7 +41,8 @@ def _of_process(network: Network, process: Process) -> Iterator[Assumption]:
     for name, amount in process.stoichiometry.items():
         sign, verb = (-1, "make") if network.value(amount) < 0 else (1, "use up")
         yield Assumption(sign * amount, f"the process '{process.name}' would {verb} '{name}'")
-    if any(flow.name == f"{process.name} reversed" for flow in network.flows):
+    reversal = f"{process.name} reversed"  # which may also be the name of another process
+    if [flow.name for flow in network.flows].count(reversal) > (reversal in network.model.processes):
         return
 
     terms: dict[sympy.Expr, sympy.Symbol] = {}

@@ -5,7 +5,7 @@ import re
 from collections.abc import Collection, Iterable, Sequence
 from typing import NamedTuple
 
-from bgc_component.codegen.syntax import comment, formula, plain, real, wrap
+from bgc_component.codegen.syntax import comment, formula, legible, literal, real, wrap
 from bgc_component.errors import ModelError
 from bgc_component.export.fortran.assumptions import find_assumptions
 from bgc_component.export.fortran.namelist import write_reader
@@ -99,11 +99,15 @@ def _variables(network: Network) -> list[str]:
 def _constant(name: str, entry: _Entry) -> list[str]:
     for text in (entry.name, entry.units):
         if len(text.encode()) > _MAX_NAME:
+            fitting = len(text.encode()[:_MAX_NAME].decode(errors="ignore"))
             raise ModelError(
-                f"{text!r} is too long for a Fortran host. Shorten it to {_MAX_NAME} characters."
+                f"{text!r} is too long for a Fortran host, which has {_MAX_NAME} bytes for it. "
+                f"Shorten it to {fitting} characters."
             )
-    texts = (entry.name, entry.units, plain(entry.description)[:_MAX_DESCRIPTION])
-    pieces = [piece for text in texts for piece in _literal(text, ", ")]
+    pieces = []
+    for text in (entry.name, entry.units, legible(entry.description, _MAX_DESCRIPTION)):
+        pieces += literal(text)
+        pieces[-1] += ", "
     pieces.append(f"{real(entry.value)}, {_logical(entry.surface)}, {_logical(entry.required)})")
     return _continued(f"  type(bgc_variable_t), parameter :: {name} = bgc_variable_t(", pieces, 6)
 
@@ -166,7 +170,8 @@ def _broken_assumption(network: Network) -> list[str]:
     for assumption in find_assumptions(network):
         test = f"{formula(assumption.formula, _names(network))} {'<=' if assumption.strict else '<'} 0"
         body += wrap(f"if ({test}) then", 4)
-        body += [*_continued("      consequence = ", _literal(plain(assumption.otherwise)), 10), "    end if"]
+        consequence = literal(legible(assumption.otherwise, _MAX_DESCRIPTION))
+        body += [*_continued("      consequence = ", consequence, 10), "    end if"]
     return [
         "  !> What these parameters would do that the kernel's code is not written for; blank if nothing.",
         "  pure character(len=255) function broken_assumption(parameters) result(consequence)",
@@ -193,15 +198,6 @@ def _array(kind: str, name: str, items: Sequence[str]) -> list[str]:
 
 def _logical(value: bool) -> str:
     return ".true." if value else ".false."
-
-
-def _literal(text: str, ending: str = "") -> list[str]:
-    """Any text as the pieces of a character expression, with bytes other than plain ASCII by their codes."""
-    parts = [
-        '"' + safe.decode().replace('"', '""') + '"' if safe else f"char({other[0]})"
-        for safe, other in re.findall(rb"(?s)([ -\[\]-~]{1,48})|(.)", text.encode())
-    ] or ['""']
-    return [*(f"{part}//" for part in parts[:-1]), parts[-1] + ending]
 
 
 def _continued(start: str, pieces: Iterable[str], indent: int) -> list[str]:

@@ -3,6 +3,7 @@
 from bgc_component.codegen.syntax import Names, comment, plain
 from bgc_component.network import Network
 
+# A key is a variable of read_parameters. These and `dp` are all the other names in that routine.
 _OWN_WORDS = ("bgc_lines", "bgc_values", "bgc_error", "bgc_reason", "bgc_parameters", "read_parameters")
 _OPTIONS = """\
 &bgc_options

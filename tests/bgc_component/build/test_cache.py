@@ -29,6 +29,8 @@ end subroutine probe
 def write():
     with open("builds.log", "a") as log:
         log.write("built\\n")
+    if "lax" in sys.argv:
+        return SOURCE.replace("answer = 42", "block; real :: x; do x = 1, 2; answer = 42; end do; end block")
     return SOURCE.replace("42", "undeclared") if "broken" in sys.argv else SOURCE
 
 comm = None
@@ -111,6 +113,11 @@ def test_every_rank_learns_why_a_compile_failed_and_nothing_is_cached(job, build
     assert all("undeclared" in message and "Check FC and FFLAGS" in message for message in messages)
     assert builds() == 1
     assert not list(tmp_path.glob("cache/*/*.so"))
+
+
+def test_what_the_standard_has_deleted_is_an_error_unless_fflags_allow_it(job):
+    assert "must be integer" in job("lax").stdout
+    assert job("lax", FFLAGS="-std=legacy").stdout == "42"
 
 
 def test_a_new_flag_rebuilds_and_reaches_the_compiler(job, builds, cache):

@@ -207,3 +207,37 @@ def test_awkward_names_stay_apart_and_text_stays_text(exported):
     # FABM's parser takes no quotes or brackets outside comments.
     settings = re.sub(r"(?m)(^|\s)#.*", "", (export.folder / "fabm.yaml").read_text())
     assert not set(settings) & set("\"'[]{}")
+
+
+@pytest.mark.parametrize("seed", [3, 4])
+def test_awkward_names_give_the_results_worked_by_hand(exported, any_names, seed):
+    names = any_names.draw(seed)
+    rates, processes, diagnostics = any_names.by_hand(names)
+    export = exported(any_names.declare(names))
+    instance, _ = YAML(typ="base").load(export.folder / "fabm.yaml")["instances"].values()
+    *tracers, pool = instance["initialization"]
+    results = export(**{f"state_{name}": value for name, value in instance["initialization"].items()})
+    for kind in ("source", "patankar"):
+        assert [results[kind][name] * DAY for name in tracers] == near(rates)
+    assert list(results["diagnostic"].values()) == near([*processes, *diagnostics, 4 / 64 * 4, 5 / 64 * 3])
+    assert results["bottom_source"] == near({pool: (1 / 64 * 1 - 5 / 64 * 3) / DAY})
+    assert [sum(each.values()) for kind, each in results.items() if kind.startswith("total")] == [24, 48]
+    assert list(results["parameter"]) == list(instance["parameters"])
+    assert len({key.lower() for key in results["parameter"]}) == len(names["parameters"]) + 2
+
+
+def test_a_name_gives_way_to_fabms_own_and_fabm_yaml_says_so(exported):
+    model = bgc.Model("namesakes")
+    held = {"carbon": 1, "carbon_органический": 2, "oxygen": 3}
+    first, *_ = (model.tracer(name, "mmol m-3", contains=held) for name in ("P_w", "P", "Z_W", "Z"))
+    model.diagnostic("practical_salinity", model.input("salinity"), "1e-3")
+    for name in ("Z_sms", "total_oxygen", "рост"):
+        model.process(name, model.parameter(f"k_{name}", 1, "d-1") * first, {first: 1}, external=True)
+    export = exported(model)
+    results = export(P_w=1, P_2=0, Z_W=0, Z=0, salinity=30)
+    assert list(export.instance["initialization"]) == ["P_w", "P_2", "Z_W", "Z"]
+    assert list(results["diagnostic"]) == ["Z_sms_2", "total_oxygen", "x", "practical_salinity_2"]
+    totals = {kind: each["P_w"] for kind, each in results.items() if kind.startswith("total")}
+    assert totals == {"total_carbon": 1, "total_carbon_2": 2, "total_oxygen_2": 3}
+    assert "x: rate of рост (mmol m-3 d-1)" in results["text"]
+    assert re.search(r"(?s)P_2: 0.0 +# P in Python.*#   x: рост", (export.folder / "fabm.yaml").read_text())

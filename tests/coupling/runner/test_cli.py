@@ -57,7 +57,7 @@ def test_init_replaces_nothing(bgc, write):
 
 
 def test_after_build_a_run_compiles_nothing_and_loads_neither_mpi_nor_plotting(bgc, launch):
-    assert "Compiled npzd" in bgc("build", "npzd").stdout
+    assert re.fullmatch(r"Compiled npzd, .* by GCC version \S+( [^-]*)?\n", bgc("build", "npzd").stdout)
     stderr = launch(
         "python", "-m", "coupling.runner", "run", "basin.yaml", env={"PYTHONPROFILEIMPORTTIME": 1}
     ).stderr

@@ -35,7 +35,7 @@ def run_fixture():
 
 
 @pytest.fixture(scope="session")
-def build(tmp_path_factory):
+def build(tmp_path_factory, any_names):
     """The build folder of a model: with all of gfortran's checks, or for `release` with MPI and OpenMP."""
     root = tmp_path_factory.getbasetemp()
     root = root.parent if os.environ.get("PYTEST_XDIST_WORKER") else root
@@ -46,6 +46,8 @@ def build(tmp_path_factory):
     def build(model, release=False):
         folder = root / f"export_{model}_{'release' if release else 'checked'}"
         source, options = SOURCES.get(model, (model, {}))
+        if model == "any_names":
+            source = any_names.declare(any_names.draw(2))
         settings = {"CMAKE_C_FLAGS": "-std=c99 -pedantic -Wall -Wextra -Werror"}
         if release:
             settings |= {"CMAKE_Fortran_FLAGS": STRICT, "BGC_OPENMP": "ON"}

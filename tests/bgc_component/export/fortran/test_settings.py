@@ -1,5 +1,8 @@
 """Names, parameters, options and namelists of an exported library."""
 
+import re
+
+import numpy as np
 import pytest
 
 import bgc_component as bgc
@@ -36,6 +39,54 @@ def test_names_keep_their_case_and_script_and_text_stays_text(host, build):
     assert [model.get_parameter(name) for name in ("dt", "DT", "μ")] == [0.5, 0.25, 7.0]
     model.read_namelist(build("awkward").parent / "bgc.nml")
     assert [model.get_parameter(name) for name in ("dt", "DT", "μ")] == [0.5, 0.25, 2.0]
+
+
+def test_awkward_names_give_the_results_worked_by_hand(host, any_names):
+    names, model = any_names.draw(2), host("any_names")
+    rates, processes, diagnostics = any_names.by_hand(names)
+    assert [list(model.listed(kind)) for kind in (TRACERS, ELEMENTS)] == [names["tracers"], names["elements"]]
+    start(model)
+    model.link_all({name: np.full(1, x.value) for name, x in model.listed(TRACERS).items()} | {"par": 0.0})
+    found = np.zeros((len(rates) + len(processes) + len(diagnostics), 1))
+    model.get_rates(model.refer(*found[: len(rates)]), 0)
+    for name, row in zip(names["processes"] + names["diagnostics"], found[len(rates) :], strict=True):
+        model.get_diagnostic(name, model.refer(row), 0)
+    assert found.ravel() == pytest.approx([*np.divide(rates + processes, 86400), *diagnostics], 1e-13, 0)
+
+
+def test_each_awkward_key_of_the_namelist_sets_its_own_parameter(host, build, any_names, tmp_path):
+    parameters = (build("any_names").parent / "bgc.nml").read_text().partition("\n&bgc_parameters")[2]
+    keys = re.findall(r"(?m)^  (\w+) = ", parameters)
+    entries = "".join(f"{key} = {n}\n" for n, key in enumerate(keys))
+    (tmp_path / "my.nml").write_text(f"&bgc_parameters\n{entries}/\n")
+    model, names = host("any_names"), [*any_names.draw(2)["parameters"], "one_metre"]
+    model.read_namelist(tmp_path / "my.nml")
+    assert [model.get_parameter(name) for name in names] == list(range(len(names)))
+
+
+def test_namelist_keys_stay_as_users_files_hold_them(tmp_path):
+    keys = {"k": "k", "K": "K_2", "μ_max": "mu_max", "рост": "x", "гибель": "x_2", "exp": "exp_2", "q_": "q"}
+    model = bgc.Model("keys")
+    model.tracer("dye", "1")
+    for name in keys:
+        model.parameter(name, 7.5, "1")
+    export_model(model, tmp_path, "fortran")
+    assert re.findall(r"(\w+) = 7.5", (tmp_path / "bgc.nml").read_text()) == list(keys.values())
+
+
+def test_names_that_differ_only_in_trailing_blanks_are_not_confused(host):
+    model = host("awkward")
+    start(model)
+    with pytest.raises(RuntimeError, match=r"more than one diagnostic 'сумма'.*Rename one"):
+        model.get_diagnostic("сумма", model.refer(np.zeros(1)), 0)
+
+
+def test_other_scripts_stay_legible_in_descriptions_and_messages(host):
+    model = host("awkward")
+    assert model.listed(DIAGNOSTICS)["потеря"].description == "потеря массы"
+    model.set_parameter("спад", -1.0)
+    with pytest.raises(RuntimeError, match="the process 'потеря' could run backwards"):
+        start(model)
 
 
 @pytest.mark.parametrize("name", ["redfield", "bare"])
@@ -126,6 +177,17 @@ def test_assumptions_are_those_that_the_declared_ranges_leave_open():
     assert "1 - share" in found
 
 
+def test_a_process_is_not_taken_for_the_reversal_of_its_namesake():
+    model = bgc.Model("namesakes")
+    A, B = (model.tracer(name, "mmol m-3") for name in "AB")
+    model.process("binding", model.parameter("on", 1, "d-1") * A, {A: -1, B: 1})
+    model.process("binding reversed", model.parameter("off", 1, "d-1") * B, {A: 1, B: -1})
+    assert [each.otherwise for each in find_assumptions(Network(model))] == [
+        "the process 'binding' could run backwards",
+        "the process 'binding reversed' could run backwards",
+    ]
+
+
 @pytest.mark.parametrize("name", ["fennel1996", "kuhn2015", "npzd", "redfield", "rtm"])
 def test_a_shipped_model_starts_with_its_parameters_halved(host, name):
     model = host(name)
@@ -163,3 +225,14 @@ def test_a_name_that_the_library_would_cut_is_refused(tmp_path):
     model.tracer("x" * 64, "1")
     with pytest.raises(bgc.ModelError, match="Shorten it to 63"):
         export_model(model, tmp_path, "fortran")
+
+
+def test_a_name_in_another_script_fits_when_shortened_as_advised(tmp_path):
+    def export(name):
+        model = bgc.Model("long")
+        model.tracer(name, "1")
+        return export_model(model, tmp_path, "fortran")
+
+    with pytest.raises(bgc.ModelError, match="Shorten it to 31 characters"):
+        export("ж" * 40)
+    assert export("ж" * 31)

@@ -1,5 +1,9 @@
 ! A mock of FABM's macros for a column of two equal cells. It reads values by name and prints what is set.
 
+! Some hosts define words without an underscore.
+#define REALTYPE real(rk)
+#define STDERR write(0,*)
+
 #define _ARGUMENTS_DO_ cache
 #define _ARGUMENTS_DO_PPDD_ cache
 #define _ARGUMENTS_DO_SURFACE_ cache

@@ -82,8 +82,9 @@ contains
    real(rk) function mock_value(name)
       character(len=*), intent(in) :: name
       character(len=64) :: text
-      if (.not. mock_has(name)) call fatal_error("no value for", name)
       call get_environment_variable("mock_"//trim(name), text)
+      if (text == "") call get_environment_variable("mock_state_"//trim(name), text)  ! apart from a parameter's
+      if (text == "") call fatal_error("no value for", name)
       read (text, *) mock_value
    end function mock_value
 
