@@ -18,8 +18,8 @@ _POSITIONS = {"lon": ("longitude", "e(ast)?"), "lat": ("latitude", "n(orth)?")}
 class Features:
     """The variables that describe the samples of `stored`, in any of CF's layouts for them.
 
-    They lie on its own dimensions, or on those that a ragged array's count or index leads to. `select`
-    keeps one index of some dimensions.
+    They lie on its own dimensions, or on those that a ragged array's count or index leads to. Failing
+    those, a coordinate of length one holds for the whole file. `select` keeps one index of some dimensions.
     """
 
     def __init__(self, stored: Stored, select: Mapping[str, int]) -> None:
@@ -34,14 +34,26 @@ class Features:
         for _ in range(2):  # from a sample to its profile, and from there to its station
             for each in stored.file.variables.values():
                 self._follow(each)
-        self.is_ragged = len(self._indices) > len(sizes)
+        is_linked = len(self._indices) > len(sizes)
         listed = stored.text("coordinates").split()
         fitting = [each for each in stored.file.variables.values() if self._fits(each)]
         fitting.sort(key=lambda each: (each.name not in listed, not each.shape))
-        self._variables = {each.name: each for each in fitting}
+        self._own = fitting
+        self._lone = [
+            each
+            for name, each in stored.file.variables.items()
+            if (each.dimensions, each.shape) == ((name,), (1,)) and name not in self._indices
+        ]
+        self._indices |= {each.name: np.zeros(1, dtype=np.intp) for each in self._lone}
+        self._variables = {each.name: each for each in fitting + self._lone}
+        # A file of one cast is a ragged array that needs no count.
+        self.is_ragged = is_linked or bool(_times(self._lone) and not _times(fitting))
 
     def __iter__(self) -> Iterator[Stored]:
-        return iter(self._variables.values())
+        """Its own variables and, if none is vertical, the lone coordinates that no other data claim."""
+        yield from self._own
+        if not any(each.text("axis") == "Z" or each.text("positive") for each in self._own):
+            yield from filter(_is_unclaimed, self._lone)
 
     def __contains__(self, name: object) -> bool:
         return name in self._variables
@@ -60,16 +72,11 @@ class Features:
         """The variable `name`, or else the one that is most clearly the samples' time."""
         if name is not None:
             return self.named(name, "time")
-        dated = [each for each in self if " since " in each.text("units")]
-        stated = [each for each in self if each.text("axis") == "T" or each.text("standard_name") == "time"]
-        return next((each for each in stated + dated if not holds_text(each)), None)
+        return next(iter(_times(self._own) + _times(self._lone)), None)
 
     def position(self, axis: str) -> Stored | None:
         """The samples' `lon` or `lat`."""
-        name, units = _POSITIONS[axis]
-        found = [each for each in self if each.text("standard_name") == name]
-        found += [each for each in self if re.fullmatch(f"(?i)degrees?_?{units}", each.text("units"))]
-        return next(iter(found + [each for each in self if each.name.lower() in (axis, name)]), None)
+        return next(iter(_positions(self._own, axis) + _positions(self._lone, axis)), None)
 
     def places(self, time: Stored) -> Floats:
         """A row for each sample: its `time` as stored, and its longitude and latitude if it has them."""
@@ -106,3 +113,24 @@ class Features:
         if astray.any() and (astray & np.isfinite(self.stored.read())).any():
             raise InputError(f"{link.name!r} assigns some values to no {dimension!r}. The file is damaged.")
         self._indices.setdefault(dimension, np.where(astray, 0, owners))
+
+
+def _times(variables: list[Stored]) -> list[Stored]:
+    """Those that may be a time, the clearest first."""
+    dated = [each for each in variables if " since " in each.text("units")]
+    stated = [each for each in variables if each.text("axis") == "T" or each.text("standard_name") == "time"]
+    return [each for each in stated + dated if not holds_text(each)]
+
+
+def _positions(variables: list[Stored], axis: str) -> list[Stored]:
+    """Those that may be a `lon` or `lat`, the clearest first."""
+    name, units = _POSITIONS[axis]
+    found = [each for each in variables if each.text("standard_name") == name]
+    found += [each for each in variables if re.fullmatch(f"(?i)degrees?_?{units}", each.text("units"))]
+    return found + [each for each in variables if each.name.lower() in (axis, name)]
+
+
+def _is_unclaimed(coordinate: Stored) -> bool:
+    """Whether nothing lies on a coordinate's dimension but what is named after it, such as its flags."""
+    users = (each for each in coordinate.file.variables.values() if coordinate.name in each.dimensions)
+    return all(each.name.startswith(coordinate.name) for each in users)

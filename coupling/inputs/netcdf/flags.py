@@ -66,7 +66,7 @@ def _spelt(stored: Stored, code: Any) -> str:
 
 
 def _conventions(stored: Stored) -> str:
-    return f"{stored.text('conventions')} {stored.text('Conventions')} {stored.name}".lower()
+    return " ".join([*map(stored.text, ("conventions", "Conventions", "units")), stored.name]).lower()
 
 
 def _scheme(stored: Stored) -> Scheme:

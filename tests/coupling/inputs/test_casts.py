@@ -197,3 +197,47 @@ def test_the_members_of_an_ensemble_are_not_pooled(write, read):
     with pytest.raises(InputError, match=r"`select: \{member: 0\}`"):
         read()
     assert rows(read(select={"member": 1})) == SAMPLES
+
+
+def station(day, lon, **changes):
+    """CCHDO's older files: one cast, whose time and position each have a dimension of their own."""
+    return {
+        "time": [day],
+        "lon": [lon],
+        "lat": [50],
+        "woce_time": ("time", [0], {"units": "hhmm UTC"}),
+        "pressure": ("pressure", [5, 50, 70], {"units": "decibar", "positive": "down"}),
+        "x": ("pressure", [1, 2, 3], MICROMOLAR),
+    } | changes
+
+
+@pytest.mark.parametrize("spec", [{}, {"time": "time"}])
+def test_a_single_cast_has_the_time_and_position_of_its_file(write, read, spec):
+    write(**station(2, 10))
+    assert rows(read(**spec)) == [[2, 5, 1, 10, 50], [2, 50, 2, 10, 50], [2, 70, 3, 10, 50]]
+
+
+def test_files_of_single_casts_with_flags_whose_units_name_their_scheme(write, read):
+    write("a.nc", **station(1, 10, x_QC=("pressure", [2, 6, 5], {"units": "woce_flags"})))
+    write("b.nc", **station(3, 11, x_QC=("pressure", [3, 4, 2], {"units": "woce_flags"})))
+    assert rows(read(file="?.nc")) == [[1, 5, 1, 10, 50], [1, 50, 2, 10, 50], [3, 70, 3, 11, 50]]
+
+
+def test_the_samples_own_coordinates_go_before_those_of_the_file(write, read):
+    write(
+        **LAYOUTS["points"],
+        start=("start", [9], TIME | {"standard_name": "time"}),
+        east=("east", [9], EAST | {"standard_name": "longitude"}),
+        depth=[9],
+    )
+    assert rows(read()) == SAMPLES
+
+
+def test_a_moorings_one_depth_may_have_a_dimension_of_its_own(write, read):
+    write(time=[1, 2], depth=[40], lon=[10], lat=[50], x=("time", [1, 2], MICROMOLAR))
+    assert rows(read()) == [[1, 40, 1, 10, 50], [2, 40, 2, 10, 50]]
+
+
+def test_the_one_depth_of_other_variables_is_not_taken(write, read):
+    write(time=[1, 2], depth=[40], y=("time depth", [[7], [8]], {}), x=("time", [1, 2], MICROMOLAR))
+    assert read().depths is None
