@@ -31,10 +31,10 @@ class Column:
         return _key(self.name)
 
     def answers_to(self, name: str) -> bool:
-        """Whether it has this name but for brackets and signs: `[NO3]-` and `NO3 (total)` answer to NO3."""
-        bare, *own = (
-            re.sub(r"[\W_]", "", _key(each)) for each in (name, self.name, self.name.split(" (")[0])
-        )
+        """Whether it has this name but for brackets and charges, as `[PO4]3-` and `PO4 (total)` have PO4."""
+        short = self.name.split(" (")[0]
+        uncharged = re.sub(r"\]\d[-+]", "]", short)
+        bare, *own = (re.sub(r"[\W_]", "", _key(each)) for each in (name, self.name, short, uncharged))
         return bool(bare) and bare in own
 
 

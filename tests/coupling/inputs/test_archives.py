@@ -283,3 +283,12 @@ def test_unreadable_positions_are_not_silently_dropped(nitrate):
     with pytest.warns(BgcWarning, match="'60W' in line 2"):
         nitrate(text)
     assert nitrate(text, lon=-60, lat=40).lon == -60
+
+
+@pytest.mark.parametrize(
+    ("name", "value"), [("PO4", 1), ("[PO4]3-", 1), ("CO3", 2), ("NH4", 3), ("NO3", 4), ("NO3+NO2", 5)]
+)
+def test_an_ion_is_found_without_its_charge(nitrate, name, value):
+    ions = ("[PO4]3-", "[CO3]2-", "[NH4]+", "[NO3]-", "[NO3]- + [NO2]-")
+    header = ",".join(f"{ion} [µmol/l]" for ion in ions)
+    assert nitrate(f"date,{header}\n2000-01-10,1,2,3,4,5", variable=name).values.tolist() == [value]
