@@ -65,8 +65,8 @@ class Biology:
         """Why a step stopped at a fault in `columns`, or else left sums that are not finite."""
         if fault is None:
             return IntegrationError(
-                f"In step {number}, after the reactions {bound.find_invalid(inputs)}. Take substeps='auto' "
-                "or a Patankar scheme, and check the model's rates there."
+                f"In step {number}, after the reactions {bound.find_invalid(inputs)}. Set `substeps` to auto "
+                "or take a Patankar scheme, and check the model's rates there."
             )
         if fault.invalid:
             return invalid_value(number, bound.find_invalid(inputs))

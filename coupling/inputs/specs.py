@@ -130,9 +130,9 @@ class InputSpec(FileSpec):
         given = {name for name in self.model_fields_set if getattr(self, name) != fields[name].default}
         sine = {"mean", "amplitude", "period"}
         if "value" in given:
-            kind, stray = "a number", given - {"value", "units"}
+            kind, stray = "a number", given - {"value", "units", "under_ice"}
         elif given & sine:
-            kind, stray = "a sine", given - sine - {"delay", "units"}
+            kind, stray = "a sine", given - sine - {"delay", "units", "under_ice"}
             if lacking := sine - given:
                 raise InputError(f"A sine also needs {_spelt(lacking)}.")
         elif given:

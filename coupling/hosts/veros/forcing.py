@@ -1,6 +1,6 @@
 """A model's inputs, taken from Veros's variables or from the setup's own functions."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from numbers import Real
 
 import numpy as np
@@ -21,7 +21,7 @@ _AXES = ("xt", "yt", "zt")
 
 
 class Forcing:
-    def __init__(self, model: Model, inputs: Mapping[str, Source]) -> None:
+    def __init__(self, model: Model, inputs: Mapping[str, Source], diagnostics: Collection[str] = ()) -> None:
         named_inputs(model, {}, dict.fromkeys(inputs))
         for name, source in inputs.items():
             if not (isinstance(source, Real | str) or callable(source)):
@@ -34,7 +34,7 @@ class Forcing:
             name: variable for name, variable in _FROM_VEROS.items() if name in model.inputs
         }
         self._sources |= inputs
-        self._check_complete()
+        self._check_complete(diagnostics)
 
     def check_variables(self, state: VerosState) -> None:
         """Refuse a named variable that this setup lacks, or that lies on another grid."""
@@ -67,10 +67,9 @@ class Forcing:
                 values[name] = float(source)
         return values
 
-    def _check_complete(self) -> None:
-        missing = {
-            name: units for name, units in self._model.required_inputs().items() if name not in self._sources
-        }
+    def _check_complete(self, diagnostics: Collection[str]) -> None:
+        required = self._model.required_inputs(diagnostics)
+        missing = {name: units for name, units in required.items() if name not in self._sources}
         par_will_do = "par" in self._sources and "surface_par" not in self._model.inputs
         if "shortwave" in self._sources or par_will_do:
             missing.pop("surface_par", None)

@@ -45,8 +45,8 @@ class Plugin:
         twin = Component(model, parameters, backend="numpy")
         self._model, self._parameters = twin.model, dict(parameters or {})
         self._backend, self._options = backend, options
-        self._forcing = Forcing(twin.model, inputs or {})
         self._catalogue = Catalogue(twin, diagnostics, prefix)
+        self._forcing = Forcing(twin.model, inputs or {}, self._catalogue.diagnostics)
         self.__name__ = f"{prefix}bgc"
         self.__VEROS_INTERFACE__ = {
             "setup_entrypoint": self._set_up,

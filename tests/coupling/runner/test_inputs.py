@@ -75,6 +75,13 @@ def test_the_ice_dims_shortwave_once(bgc, write, read, standard_name, setting, e
     assert read("probe.nc")["ice"][-1, 0] == pytest.approx(0.9)
 
 
+def test_a_number_may_be_the_light_under_the_ice(bgc, write, read):
+    write("probe.py", PROBE + ICY)
+    given = "inputs={shortwave: {value: 20, under_ice: true}, ice_fraction: 0.9}"
+    bgc("run", "probe.yaml", given, "output.diagnostics=[I0]")
+    assert read("probe.nc")["I0"][-1] == pytest.approx(0.43 * 20)
+
+
 @pytest.mark.parametrize("key", ["diagnostics", "means"])
 @pytest.mark.parametrize(
     ("name", "needed", "expected"),

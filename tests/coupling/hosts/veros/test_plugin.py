@@ -65,6 +65,15 @@ def test_a_tracer_named_like_a_tendency_is_refused(basin):
         basin.Plugin(dye("ink", "ink_tendency"))
 
 
+def test_an_input_that_only_a_chosen_diagnostic_needs_is_asked_for(basin):
+    model = dye("ink")
+    model.diagnostic("level", model.input("tide", "m", surface=True), "m")
+    basin.Plugin(model)
+    with pytest.raises(bgc.InputError, match=r"tide \[m\]"):
+        basin.Plugin(model, diagnostics=["level"])
+    basin.Plugin(model, diagnostics=["level"], inputs={"tide": 1})
+
+
 def test_one_message_lists_every_missing_input(basin):
     model = bgc.load_model("kuhn2015").extend("dusty")
     iron = model.tracer("iron", "mmol m-3")
