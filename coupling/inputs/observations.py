@@ -7,8 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from bgc_component.errors import BgcWarning, InputError
+from bgc_component.units.substances import Substance
 from coupling.inputs.arrays import Floats
-from coupling.inputs.conversions import Wanted
+from coupling.inputs.conversions import Wanted, stated_substance
 from coupling.inputs.netcdf import casts, flags
 from coupling.inputs.netcdf.dataset import Dataset, find_files
 from coupling.inputs.netcdf.file import is_netcdf
@@ -20,7 +21,9 @@ from coupling.inputs.space.point import nearest_wet, refuse_nominal_depths
 from coupling.inputs.specs import ObservationSpec
 from coupling.inputs.tables.samples import read_samples
 from coupling.inputs.time import calendars
+from coupling.inputs.time.climatology import padded
 from coupling.inputs.time.clock import Clock
+from coupling.inputs.time.intervals import intervals_of, place
 
 
 @dataclass(frozen=True)
@@ -36,12 +39,19 @@ class Observations:
     logarithmic: bool  # the file held their logarithms, so their errors are factors
     positions: Floats | None = None  # (values, 2): the longitude and latitude of each, if it has its own
     notes: tuple[str, ...] = ()  # what the reader decided, each a short clause
+    intervals: Floats | None = None  # (values, 2): s on the run's clock, if the values are means
 
 
 def read_observations(
-    spec: ObservationSpec, units: str, clock: Clock, directory: str | Path = ".", name: str = ""
+    spec: ObservationSpec,
+    units: str,
+    clock: Clock,
+    directory: str | Path = ".",
+    name: str = "",
+    *,
+    substance: Substance | None = None,
 ) -> Observations:
-    """The observations of `spec` in `units`. `name` picks the variable if `spec` does not."""
+    """The observations of `spec` in `units` of `substance`. `name` picks the variable if `spec` does not."""
     paths, name = find_files(spec.file, directory), spec.compare or name
     if is_netcdf(paths[0]):
         with Dataset(paths) as dataset:
@@ -49,14 +59,13 @@ def read_observations(
     else:
         samples = read_samples(paths, spec, name)
     try:
-        samples = _at_site(samples, spec)
-        if samples.times is None:
-            raise InputError("It has no times. Name their column with `time`.")
-        convert = Wanted(units).of_file(samples.units, None, spec)
+        samples = _without_padding(_in_intervals(_at_site(samples, spec), spec))
+        wanted = Wanted(units, substance or stated_substance(name), name=name)
+        convert = wanted.of_file(samples.units, samples.substance, spec)
     except InputError as error:
         raise InputError(f"{samples.origin}: {error}") from None
-    times = _on_clock(samples.times, samples, clock)
-    order = np.argsort(times, kind="stable")
+    spans = _on_clock(samples, clock)
+    order = np.argsort(times := spans.mean(axis=1), kind="stable")
     lon, lat = samples.centre or (None, None)
     return Observations(
         samples.origin,
@@ -69,7 +78,12 @@ def read_observations(
         np.column_stack([np.asarray(samples.lon), np.asarray(samples.lat)])[order]
         if samples.centre
         else None,
-        samples.notes + ("taken to be at the surface",) * (samples.depths is None),
+        (
+            convert.describe(samples.units, units),
+            *samples.notes,
+            *["taken to be at the surface"] * (samples.depths is None),
+        ),
+        None if samples.bounds is None else spans[order],
     )
 
 
@@ -98,16 +112,46 @@ def _at_site(samples: Samples, spec: ObservationSpec) -> Samples:
     return samples.only(near).noting(f"{(~near).sum()} left out for lying beyond {spec.reach / 1e3:g} km")
 
 
-def _on_clock(instants: Floats, samples: Samples, clock: Clock) -> Floats:
-    """The run's time of the same dates. A climatology falls in the run's first year."""
+def _in_intervals(samples: Samples, spec: ObservationSpec) -> Samples:
+    """The samples with each mean in its interval, and no bounds for the others."""
+    stamps, which = samples.records()
+    stamps = place(stamps, spec.stamp, samples.origin)
+    intervals = intervals_of(stamps)
+    how = "instants" if intervals is None else stamps.how
+    return replace(samples.at(replace(stamps, bounds=intervals), which), notes=(how, *samples.notes))
+
+
+def _without_padding(samples: Samples) -> Samples:
+    """A climatology may repeat its first records at its end. One that is not marked shows by its values."""
+    stamps, which = samples.records()
+    year = calendars.months_after(stamps.times[0], 12, stamps.calendar) - stamps.times[0]
+    count = padded(stamps.times, year)
+    is_copy = which >= len(stamps.times) - count
+    copies, originals = samples.values[is_copy], samples.values[which < count]
+    repeats = count > 1 and np.ptp(samples.values) > 0 and np.array_equal(np.sort(copies), np.sort(originals))
+    if not (count and (samples.climatology or repeats)):
+        return samples
+    return samples.only(~is_copy).noting(f"{is_copy.sum()} left out for padding the year")
+
+
+def _on_clock(samples: Samples, clock: Clock) -> Floats:
+    """The run's time at which each sample begins and ends. A climatology falls in the run's first year."""
+    stamps, which = samples.records()
+    spans = np.column_stack([stamps.times, stamps.times]) if stamps.bounds is None else stamps.bounds
     if samples.calendar == clock.calendar and not samples.climatology:
-        return instants - clock.origin
-    distinct, which = np.unique(instants, return_inverse=True)
-    dates = [calendars.date_of(instant, samples.calendar) for instant in distinct]
-    if samples.climatology:
-        dates = [date._replace(year=calendars.date_of(clock.origin, clock.calendar).year) for date in dates]
-    times: Floats = np.array([calendars.same_date(date, clock.calendar) for date in dates])
-    return times[which] - clock.origin
+        return spans[which] - clock.origin
+    first_year = calendars.date_of(clock.origin, clock.calendar).year
+
+    def moved(instant: float, middle: float) -> float:
+        date = calendars.date_of(instant, samples.calendar)
+        if samples.climatology:
+            date = date._replace(
+                year=date.year + first_year - calendars.date_of(middle, samples.calendar).year
+            )
+        return calendars.same_date(date, clock.calendar) - clock.origin
+
+    times: Floats = np.array([[moved(each, span.mean()) for each in span] for span in spans])
+    return times[which]
 
 
 def _from_netcdf(dataset: Dataset, spec: ObservationSpec, name: str) -> Samples:
@@ -162,13 +206,9 @@ def _from_grid(dataset: Dataset, name: str, spec: ObservationSpec) -> Samples:
         str(variable),
         variable.units,
         kept,
-        each(stamps.times.reshape(-1, 1, 1, 1)),
-        each(depths),
-        each(lon),
-        each(lat),
-        stamps.calendar,
-        stamps.cycle is True,
-        name,
-        variable.stored.text("standard_name"),
-    )
+        depths=each(depths),
+        lon=each(lon),
+        lat=each(lat),
+        substance=variable.stored.substance,
+    ).at(stamps, np.repeat(np.arange(len(values)), values[0].size))
     return join([samples], screening)

@@ -10,7 +10,7 @@ import numpy as np
 from bgc_component.errors import InputError
 from bgc_component.units.substances import Substance
 from coupling.inputs.arrays import Flags, Floats
-from coupling.inputs.conversions import Wanted, conversion, stated_substance
+from coupling.inputs.conversions import Wanted, conversion
 from coupling.inputs.netcdf.dataset import Dataset
 from coupling.inputs.netcdf.variable import Variable
 from coupling.inputs.provenance import Provenance
@@ -68,7 +68,7 @@ def of_variable(
         load,
         lambda: variable.stamps,
         brightest_series,
-        stated_substance(variable.name, standard_name, variable.stored.text("expressed_as")),
+        variable.stored.substance,
     )
 
 
@@ -85,6 +85,7 @@ def of_table(paths: Sequence[Path], spec: InputSpec, target: Target, at: Locatio
         profiles,
         profiles.stamps,
         lambda: profiles.tops[:_SAMPLE],
+        samples.substance,
     )
 
 

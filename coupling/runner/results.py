@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bgc_component.errors import InputError, suggest
+from bgc_component.units.substances import Substance, named
 from coupling.inputs import Clock
 from coupling.inputs.netcdf.file import Handles
 
@@ -29,6 +30,7 @@ class Field:
     units: str
     is_mean: bool
     layered: bool
+    substance: Substance | None = None
 
 
 @dataclass(frozen=True)
@@ -100,7 +102,8 @@ class Results:
         else:  # a box's depth is a scalar coordinate, which only what fills the water has
             layered = "depth" in getattr(variable, "coordinates", "").split()
         is_mean = getattr(variable, "cell_methods", "") == "time: mean"
-        return Field(name, getattr(variable, "long_name", name), variable.units, is_mean, layered)
+        substance = named(getattr(variable, "expressed_as", ""))
+        return Field(name, getattr(variable, "long_name", name), variable.units, is_mean, layered, substance)
 
     def read(self, name: str, *index: slice | int) -> Array:
         """A variable, or a part of it, with NaN for land."""

@@ -11,7 +11,7 @@ from coupling.inputs.arrays import Floats
 from coupling.inputs.netcdf import flags
 from coupling.inputs.netcdf.features import Features
 from coupling.inputs.netcdf.file import File, Stored
-from coupling.inputs.netcdf.records import calendar_of
+from coupling.inputs.netcdf.records import calendar_of, read_stamps, time_method
 from coupling.inputs.netcdf.variable import Variable
 from coupling.inputs.samples import Samples, depths, join
 from coupling.inputs.samples.quality import Flagged, Screening
@@ -113,10 +113,13 @@ def _samples_of(stored: Stored, spec: FileSpec, screening: Screening) -> Samples
     screening.by_flags_of_place(values, of_place)
     screening.below_detection(values, below, lambda index: f"The value {values[index]:g} is flagged as")
     origin, units = f"{stored.name!r} in {stored.file.path}", spec.units or stored.text("units") or None
-    samples = Samples(origin, units, values, times, metres, calendar=calendar)
-    if lon and lat:
-        samples = replace(samples, lon=places[:, 1], lat=places[:, 2])
-    return replace(samples, name=stored.name, standard_name=stored.text("standard_name"))
+    samples = Samples(origin, units, values, times, metres, substance=stored.substance)
+    samples = replace(samples, calendar=calendar, method=time_method(stored, time))
+    if time.attributes.keys() & {"bounds", "climatology"} and np.isfinite(time.read()).all():
+        stamps = read_stamps(time, spec, samples.method)
+        order = np.argsort(stamps.times)
+        samples = samples.at(stamps, order[stamps.times[order].searchsorted(times).clip(max=len(order) - 1)])
+    return replace(samples, lon=places[:, 1], lat=places[:, 2]) if lon and lat else samples
 
 
 def _refuse_unplaced(features: Features, spec: FileSpec, coordinates: list[Stored | None]) -> None:

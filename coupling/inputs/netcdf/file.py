@@ -10,7 +10,9 @@ import netCDF4
 import numpy as np
 
 from bgc_component.errors import InputError
+from bgc_component.units.substances import Substance
 from coupling.inputs.arrays import Floats
+from coupling.inputs.conversions import stated_substance
 
 HUGE = 0.99e20  # from here on a value is a fill value, declared or not
 _OPEN_AT_ONCE = 16
@@ -75,6 +77,11 @@ class Stored:
     dimensions: tuple[str, ...]
     shape: tuple[int, ...]
     attributes: dict[str, Any]
+
+    @property
+    def substance(self) -> Substance | None:
+        """What it says that its amounts count, apart from its units."""
+        return stated_substance(self.name, self.text("standard_name"), self.text("expressed_as"))
 
     def text(self, attribute: str) -> str:
         """An attribute as text, empty if it is absent."""

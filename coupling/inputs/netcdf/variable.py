@@ -14,7 +14,7 @@ from coupling.inputs.netcdf import levels, tiles
 from coupling.inputs.netcdf.axes import completed, find_axes
 from coupling.inputs.netcdf.file import File, Stored
 from coupling.inputs.netcdf.records import merge, read_stamps, time_method
-from coupling.inputs.specs import FileSpec
+from coupling.inputs.specs import FileSpec, ObservationSpec
 from coupling.inputs.time.stamps import Stamps
 
 _ONE_READ = 64  # indices closer than this are read together: a second read decompresses a chunk again
@@ -161,6 +161,8 @@ class Variable:
         time = self.coordinates.time
         if time is None or any(time.name not in part.file.variables for part in self._parts):
             other = "list only one file" if len(self._parts) > 1 else "choose one `record`"
+            if len(self._parts) == 1 and isinstance(self.spec, ObservationSpec):
+                other = "add one to the file"
             raise InputError(f"{self} has no time coordinate. Name it with `time`, or {other}.")
         method = time_method(self.stored, time)
         stamps = [read_stamps(part.file.variables[time.name], self.spec, method) for part in self._parts]

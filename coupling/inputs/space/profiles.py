@@ -31,7 +31,7 @@ class Profiles:
                 f"{samples.origin} has two values{when}{where}. Keep one, or name the column that tells them "
                 "apart with `depth` or `time`."
             )
-        self._times, starts = np.unique(places[:, 0], return_index=True)
+        starts = np.unique(places[:, 0], return_index=True)[1]
         self._records = [slice(*ends) for ends in pairwise([*starts, len(places)])]
         self.count, self.tops = len(starts), self._values[starts]
         self.how = "one value for all cells"
@@ -44,9 +44,7 @@ class Profiles:
 
     def stamps(self) -> Stamps:
         """When the records hold."""
-        if self._samples.times is None:
-            raise InputError("It has no column of times. Name one with `time`.")
-        return Stamps(self._times, self._samples.calendar, cycle=self._samples.climatology)
+        return self._samples.records()[0]
 
     def __call__(self, records: slice) -> Floats:
         if self._samples.depths is None:

@@ -10,6 +10,7 @@ import numpy as np
 
 from bgc_component.errors import BgcWarning, InputError
 from coupling.inputs.arrays import Floats
+from coupling.inputs.conversions import stated_substance
 from coupling.inputs.samples import Samples, depths, join
 from coupling.inputs.samples.quality import Screening
 from coupling.inputs.specs import FileSpec, InputSpec, ObservationSpec
@@ -84,14 +85,9 @@ def _samples_of(roles: Roles, spec: FileSpec, name: str, screening: Screening) -
         values, [*(each for found in of_place for each in found), *flags.flags_of_rows(table)]
     )
     standard_name = column.name if re.fullmatch(_STANDARD_NAME, column.name) else ""
+    substance = stated_substance(column.name, standard_name)
     samples = Samples(
-        f"{column} in {table.path}",
-        _units(column, spec),
-        values,
-        lon=lon,
-        lat=lat,
-        name=column.name,
-        standard_name=standard_name,
+        f"{column} in {table.path}", _units(column, spec), values, lon=lon, lat=lat, substance=substance
     )
     if depth:
         if table.archive == "PANGAEA":
@@ -102,9 +98,7 @@ def _samples_of(roles: Roles, spec: FileSpec, name: str, screening: Screening) -
         _place(roles, depth, numbers, values, "depth", screening)
     if stamps:
         _place(roles, timing[0], stamps.times, values, "time", screening)
-        samples = replace(
-            samples, times=stamps.times, calendar=stamps.calendar, climatology=bool(stamps.cycle)
-        )
+        samples = samples.at(stamps)
     return samples
 
 

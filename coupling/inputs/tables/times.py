@@ -4,6 +4,7 @@ import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 
 import numpy as np
 
@@ -21,9 +22,9 @@ _TIME = r"t|time.*|days?|hours?|seconds?|decy|doy|(sample_|obs_|iso_?)?date.*|yy
 _PLAINLY_TIME = r"time|date|date[_/]?time|yyyy.*"  # unlike date_creation
 _OF_ODV_SAMPLE = r"time_iso8601|chronological_julian_date"  # the column of dates is then the station's
 _ORDERS: dict[DateOrder, str] = {"mdy": r"(mon|mm)\W(day|dd)\Wy", "dmy": r"(day|dd)\W(mon|mm)\Wy"}
-_YEAR, _MONTH, _HOUR = r"year|yr|yyyy", r"month|mon|mo|mm", r"hour|hr|hh"
-# What stands in for an absent part; a month without a day is its middle.
-_PARTS = {_YEAR: 0, _MONTH: 0, r"day|dd|dy": 15, _HOUR: 0, r"minute|min|mn": 0, r"second|sec|ss": 0}
+_YEAR, _MONTH, _DAY, _HOUR = r"year|yr|yyyy", r"month|mon|mo|mm", r"day|dd|dy", r"hour|hr|hh"
+# What stands in for an absent part.
+_PARTS = {_YEAR: 0, _MONTH: 0, _DAY: 1, _HOUR: 0, r"minute|min|mn": 0, r"second|sec|ss": 0}
 _COMPACT_DATE = r"(1[6-9]|2[0-3])\d\d(0[1-9]|1[0-2])[0-3]\d( ?\d\d:\d\d.*)?"
 _ZONE = r"(?i:local)|\b[A-Z]{1,2}[ESD]T\b|(UTC|GMT) ?[-+]0?[1-9]"
 
@@ -38,7 +39,9 @@ def row_times(roles: Roles, spec: FileSpec) -> Stamps | None:
     elif dated := [each for each in roles.free() if _holds_dates(each)]:
         column = roles.take(min(dated, key=lambda each: not re.fullmatch(_PLAINLY_TIME, each.key)))
     elif roles.table.like(_YEAR) and roles.table.like(_MONTH):
-        return Stamps(_from_parts(roles, calendar), calendar)
+        has_days = roles.table.like(_DAY)
+        times = _from_parts(roles, calendar)
+        return Stamps(times, calendar) if has_days else _whole_months(times, calendar)
     elif found := roles.like(_MONTH) or roles.like(_TIME):
         column = found
     elif spec.time_units and roles.free():
@@ -54,9 +57,18 @@ def row_times(roles: Roles, spec: FileSpec) -> Stamps | None:
         months, which = np.unique(numbers[known], return_inverse=True)
         stamps = mid_months(months)
         numbers[known] = stamps.times[which]
-        return Stamps(numbers, stamps.calendar, cycle=True)
+        return replace(_whole_months(numbers, stamps.calendar), cycle=True)
     numbers[known] = calendars.decode(numbers[known], units, calendar)
     return Stamps(numbers, calendar)
+
+
+def _whole_months(times: Floats, calendar: str) -> Stamps:
+    """Rows that name no day stand for the month that their time lies in."""
+    bounds = np.full((len(times), 2), np.nan)
+    for time in np.unique(times[np.isfinite(times)]):
+        first = calendars.first_of_month(time, calendar)
+        bounds[times == time] = first, calendars.months_after(first, 1, calendar)
+    return Stamps(bounds.mean(axis=1), calendar, bounds, "mean")
 
 
 @contextmanager

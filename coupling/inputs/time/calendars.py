@@ -69,6 +69,11 @@ def in_year(moment: float, year: int, calendar: str) -> float:
     return same_date(date_of(moment, calendar)._replace(year=year), calendar)
 
 
+def first_of_month(moment: float, calendar: str) -> float:
+    """The instant at which an instant's month begins."""
+    return instant(date_of(moment, calendar)._replace(day=1, seconds=0.0), calendar)
+
+
 def spell(moment: float, calendar: str) -> str:
     """An instant as `1998-01-31 12:00:00`."""
     year, month, day, seconds = date_of(round(moment), calendar)

@@ -32,6 +32,17 @@ def within_one_cycle(stamps: Stamps) -> Stamps:
     return stamps
 
 
+def padded(times: Floats, period: float) -> int:
+    """How many of the rising times come a `period` after the first ones, as in Dec, Jan … Dec, Jan."""
+    if len(times) < 2:
+        return 0
+    slack = 0.1 * np.diff(times).min()
+    count = int((times > times[0] + period - slack).sum())
+    if not 0 < count <= len(times) / 4:
+        return 0
+    return count if (np.abs(times[-count:] - period - times[:count]) < slack).all() else 0
+
+
 def _within_a_day(stamps: Stamps, bounds: Floats) -> Stamps:
     starts, widths = bounds[:, 0], (bounds[:, 1] - bounds[:, 0]) % DAY
     folded = np.column_stack([starts, starts + widths]) if widths.all() else None

@@ -46,10 +46,15 @@ def place(stamps: Stamps, stamp: Stamp | None, origin: str, *, held: bool = Fals
 
 
 def intervals_of(stamps: Stamps) -> Floats | None:
-    """The intervals of placed stamps. Those of means that nothing else decides lie around their stamps."""
-    if stamps.bounds is None and stamps.method == "mean" and len(stamps.times) > 1:
+    """The intervals of placed stamps. Evenly spaced means that have none lie around their stamps."""
+    if stamps.bounds is None and stamps.method == "mean" and is_regular(np.diff(np.sort(stamps.times))):
         return _intervals(stamps, "middle")
     return stamps.intervals
+
+
+def is_regular(steps: Floats) -> bool:
+    """Whether most of the steps between records are of one length."""
+    return bool(steps.size and np.mean(np.abs(steps - np.median(steps)) < 0.1 * np.median(steps)) >= 0.8)
 
 
 def _as_means(stamps: Stamps, bounds: Floats, how: str) -> Stamps:
@@ -99,7 +104,10 @@ def _intervals(stamps: Stamps, stamp: Stamp) -> Floats:
         seen = _stamp_in(stamps, months)
         if "middle" not in (seen, stamp) or (seen == stamp and months == 1):
             # A stamp on a month's last day marks the start of the next.
-            firsts = [_first_of_month(time + DAY * (seen == "end"), stamps.calendar) for time in stamps.times]
+            firsts = [
+                calendars.first_of_month(time + DAY * (seen == "end"), stamps.calendar)
+                for time in stamps.times
+            ]
             ends = (-months, 0) if stamp == "end" else (0, months)
             return np.array(
                 [[calendars.months_after(first, end, stamps.calendar) for end in ends] for first in firsts]
@@ -113,7 +121,3 @@ def _intervals(stamps: Stamps, stamp: Stamp) -> Floats:
     )
     starts = stamps.times - _BEFORE_STAMP[stamp] * widths
     return np.column_stack([starts, starts + widths])
-
-
-def _first_of_month(time: float, calendar: str) -> float:
-    return calendars.instant(calendars.date_of(time, calendar)._replace(day=1, seconds=0.0), calendar)

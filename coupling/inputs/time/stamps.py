@@ -33,5 +33,5 @@ def mid_months(months: Floats) -> Stamps:
         np.isin(months[1:-1] if is_padded else months, np.arange(1, 13)).all() and (np.diff(months) > 0).all()
     ):
         raise InputError("The months must rise from 1 to 12. For other times set `time_units`.")
-    times = calendars.decode(months - 0.5, "months since 2001-01-01", "noleap")
-    return Stamps(times, "noleap", method="mean", cycle=True)
+    bounds = calendars.decode(np.column_stack([months - 1, months]), "months since 2001-01-01", "noleap")
+    return Stamps(bounds.mean(axis=1), "noleap", bounds, "mean", cycle=True)

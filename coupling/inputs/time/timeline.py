@@ -12,7 +12,9 @@ from coupling.inputs.arrays import Floats, Indices
 from coupling.inputs.specs import Interpolation
 from coupling.inputs.time import calendars
 from coupling.inputs.time.calendars import DAY, LONGEST_YEAR
+from coupling.inputs.time.climatology import padded
 from coupling.inputs.time.clock import Clock
+from coupling.inputs.time.intervals import is_regular
 from coupling.inputs.time.stamps import Stamps
 
 _SLACK = 1.0  # s, for times that were rounded
@@ -87,9 +89,8 @@ class Timeline:
         if not (steps := np.diff(self._times)).size:
             return
         usual = np.median(steps)
-        regular = np.mean(np.abs(steps - usual) < 0.1 * usual) >= 0.8
         gaps = np.flatnonzero((steps > 5.5 * usual) & (self._times[1:] > first) & (self._times[:-1] < last))
-        if regular and gaps.size:
+        if gaps.size and is_regular(steps):
             start, end = (self._spell(time) for time in self._times[gaps[0] : gaps[0] + 2])
             warnings.warn(f"{origin} has no record from {start} to {end}; the gap is bridged.", BgcWarning, 2)
 
@@ -134,13 +135,8 @@ class Timeline:
         return years
 
     def _padded(self, period: float) -> int:
-        """How many records at the end come a `period` after those at the start, as Dec, Jan … Dec, Jan do."""
-        times = self._times
-        slack = 0.1 * np.diff(times).min()
-        count = int((times > period - slack).sum())
-        if times[-1] <= period + _SLACK or not 0 < count <= len(times) / 4:
-            return 0
-        return count if (np.abs(times[-count:] - period - times[:count]) < slack).all() else 0
+        """A last record exactly one period after the first closes the cycle, and is no padding."""
+        return padded(self._times, period) if self._times[-1] > period + _SLACK else 0
 
     def _close_cycle(self) -> None:
         if count := self._padded(self._period):

@@ -14,6 +14,7 @@ from coupling.inputs.time.calendars import DAY
 from coupling.runner import restart
 from coupling.runner.case import load_case
 from coupling.runner.check.findings import Findings
+from coupling.runner.check.observed import observations_read
 from coupling.runner.check.rehearsal import rehearse
 from coupling.runner.check.trials import REFINEMENT, Trials
 from coupling.runner.job import on_writer
@@ -61,7 +62,8 @@ def check_case(
             steps = _count_steps(simulation, span)
             failure = rehearse(simulation, means, steps)
             findings = _measure(simulation, steps, tolerance or loaded.coupling.tolerance)
-            return replace(findings, inputs=tuple(simulation.inputs_read()), failure=failure)
+            read = simulation.inputs_read() + on_writer(comm, lambda: observations_read(simulation))
+            return replace(findings, inputs=tuple(read), failure=failure)
 
     if loaded.is_one_column:
         return on_writer(comm, lambda: check(None))

@@ -72,7 +72,7 @@ def _specs(results: Results, assignments: Iterable[str]) -> tuple[dict[str, Obse
 def _compare(results: Results, label: str, spec: ObservationSpec, period: Period) -> Group:
     name = spec.compare or label
     field = results.field(name if name in results else cf_name(name))
-    found = read_observations(spec, field.units, results.clock, Path(), name=label)
+    found = read_observations(spec, field.units, results.clock, Path(), label, substance=field.substance)
     places = stations(results, found, label)
     pairs = pair(results, field, found, places, spec.match)
     account = _account(results, label, found, pairs)
@@ -101,9 +101,13 @@ def _account(results: Results, label: str, found: Observations, pairs: Pairs) ->
         )
     else:
         text += "They are matched by date."
+    if found.intervals is not None:
+        text += " Each is a mean, and meets the run's mean over the same interval."
     if pairs.outside:
         text += f" Left out for lying outside the run's time: {pairs.outside}."
         text += f" To use other years too, set observations.{label}.match=season." * (pairs.match == "date")
+        if found.intervals is not None and not pairs.times.size:
+            text += f" To take each as the value at its time, set observations.{label}.stamp=instant."
     return text + f" Left out for lying below the floor: {pairs.too_deep}." * bool(pairs.too_deep)
 
 

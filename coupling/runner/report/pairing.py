@@ -14,6 +14,10 @@ from coupling.runner.results import Array, Field, Results
 Match = Literal["date", "season"]
 Indices = NDArray[np.intp]
 
+LEAST_COVERAGE = (
+    0.9  # of an observed mean's interval by the run, so that a lacking leap day costs no December
+)
+
 
 @dataclass(frozen=True)
 class Pairs:
@@ -56,13 +60,20 @@ def pair(
     first, last = intervals[0, 0], intervals[-1, 1]
     inside = stations.inside
     times, observed = observations.times[inside], observations.values[inside]
+    spans = (
+        np.column_stack([times, times]) if observations.intervals is None else observations.intervals[inside]
+    )
     depths = np.zeros(times.size) if observations.depths is None else observations.depths[inside]
     match = match or ("date" if ((times >= first) & (times <= last)).any() else "season")
     if match == "season":
-        times = in_last_year(results.clock, times, last)
-    during = (times >= first) & (times <= last)
+        spans = _in_last_year(results.clock, spans, last)
+        times = spans.mean(axis=1)
+    owners, moments, shares = _pieces(spans, np.unique(intervals))
+    covered = (moments >= first) & (moments <= last)
     if field.is_mean:  # a mean that began again at a restart leaves a gap
-        during &= times >= intervals[_covering(intervals, times), 0]
+        covered &= moments >= intervals[_covering(intervals, moments), 0]
+    coverage = np.bincount(owners, shares * covered, times.size)
+    during = coverage >= LEAST_COVERAGE
     cells = np.column_stack([stations.rows, stations.columns])[inside]
     levels = _levels(results, cells, depths) if field.layered else np.zeros(times.size)
     kept = during & np.isfinite(levels)
@@ -71,26 +82,47 @@ def pair(
         results = column = results.at(*cells[kept][0]) if results.is_ocean else results
     if column or results.area_of(field).size == 1:
         cells = np.zeros_like(cells)
-    modelled = _sample(results, field, times[kept], levels[kept], cells[kept])
+    owners, moments, shares = (each[covered & kept[owners]] for each in (owners, moments, shares))
+    sampled = _sample(results, field, moments, levels[owners], cells[owners])
+    modelled = np.bincount(owners, shares * sampled, times.size)[kept] / coverage[kept]
     left_out = int((~during).sum()), int((during & ~kept).sum())
     return Pairs(match, times[kept], depths[kept], observed[kept], modelled, *left_out, column)
 
 
-def in_last_year(clock: Clock, times: Array, end: float) -> Array:
-    """The latest time up to `end` that has the month, day and hour of each time."""
+def _in_last_year(clock: Clock, spans: Array, end: float) -> Array:
+    """Each span moved by whole years, to the latest that the run reaches."""
     final = calendars.date_of(clock.origin + end, clock.calendar).year
 
-    def moved(seconds: float) -> float:
-        date = calendars.date_of(clock.origin + seconds, clock.calendar)
-        for year in (final, final - 1):
-            if year >= 1 or clock.calendar not in ("standard", "julian"):  # these have no year 0
-                time = calendars.same_date(date._replace(year=year), clock.calendar) - clock.origin
-                if time <= end:
-                    return time
-        return np.nan
+    def moved(span: Array) -> list[float]:
+        dates = [calendars.date_of(clock.origin + seconds, clock.calendar) for seconds in span]
+        for years in final - dates[1].year + np.array([1, 0, -1]):
+            if dates[0].year + years >= 1 or clock.calendar not in ("standard", "julian"):  # no year 0
+                start, stop = (
+                    calendars.same_date(date._replace(year=date.year + years), clock.calendar) - clock.origin
+                    for date in dates
+                )
+                if start + LEAST_COVERAGE * (stop - start) <= end:
+                    return [start, stop]
+        return [np.nan, np.nan]
 
-    distinct, which = np.unique(times, return_inverse=True)
-    return np.array([moved(seconds) for seconds in distinct])[which]
+    distinct, which = np.unique(spans, axis=0, return_inverse=True)
+    return np.array([moved(span) for span in distinct]).reshape(-1, 2)[which.ravel()]
+
+
+def _pieces(spans: Array, edges: Array) -> tuple[Indices, Array, Array]:
+    """The spans cut at the edges of the run's records: each piece's span, its middle, and its share of that.
+
+    The run is linear or constant within a piece, so the value in its middle is its mean.
+    """
+    starts, ends = spans.T
+    before, after = edges.searchsorted(starts, "right"), edges.searchsorted(ends)
+    counts = np.maximum(after - before, 0) + 1
+    owners = np.repeat(np.arange(len(spans)), counts)
+    index = before[owners] + np.arange(owners.size) - (np.cumsum(counts) - counts)[owners]
+    cuts = np.concatenate([[-np.inf], edges, [np.inf]])
+    low, high = np.maximum(cuts[index], starts[owners]), np.minimum(cuts[index + 1], ends[owners])
+    widths = (ends - starts)[owners]
+    return owners, (low + high) / 2, np.divide(high - low, widths, out=np.ones(owners.size), where=widths > 0)
 
 
 def _levels(results: Results, cells: Indices, depths: Array) -> Array:

@@ -128,6 +128,8 @@ def test_a_row_of_units_that_are_mostly_unknown_is_not_the_header(nitrate, comme
 
 def test_the_notes_say_what_was_decided(nitrate):
     assert nitrate(EXCHANGE, flags=2).notes == (
+        "umol/l to mmol m-3: × 1",
+        "instants",
         "WHP-exchange format",
         "time from 'DATE' and 'TIME'",
         "depth from 'CTDPRS' (dbar)",
