@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 
 import sympy
 
-from bgc_component.codegen.syntax import LINE_LENGTH, legible, literal, plain, wrap
+from bgc_component.codegen.syntax import LINE_LENGTH, literal, plain, wrap
 from bgc_component.export.fabm.scope import Scope, per_day
 from bgc_component.language.declarations import Input
 from bgc_component.language.model import RATE_OF
@@ -42,8 +42,11 @@ def _depth(line: str) -> int:
 
 
 def quoted(text: str) -> str:
-    """Any text as a character literal. Long text is joined from pieces, with a line break after each."""
-    return "\n".join(literal(legible(re.sub("[⁻−–]", "-", text), _MAX_TEXT)))
+    """Any text as a character literal. Long text is joined from pieces, with a line break after each.
+
+    It is ASCII, since pyfabm cannot load a model that registers any other text.
+    """
+    return "\n".join(literal(plain(re.sub("[⁻−–]", "-", text))[:_MAX_TEXT]))
 
 
 def remark(text: str) -> str:

@@ -224,6 +224,7 @@ def test_awkward_names_give_the_results_worked_by_hand(exported, any_names, seed
     assert [sum(each.values()) for kind, each in results.items() if kind.startswith("total")] == [24, 48]
     assert list(results["parameter"]) == list(instance["parameters"])
     assert len({key.lower() for key in results["parameter"]}) == len(names["parameters"]) + 2
+    assert all(text.isascii() for text in results["text"])  # pyfabm decodes them so
 
 
 def test_a_name_gives_way_to_fabms_own_and_fabm_yaml_says_so(exported):
@@ -239,5 +240,5 @@ def test_a_name_gives_way_to_fabms_own_and_fabm_yaml_says_so(exported):
     assert list(results["diagnostic"]) == ["Z_sms_2", "total_oxygen", "x", "practical_salinity_2"]
     totals = {kind: each["P_w"] for kind, each in results.items() if kind.startswith("total")}
     assert totals == {"total_carbon": 1, "total_carbon_2": 2, "total_oxygen_2": 3}
-    assert "x: rate of рост (mmol m-3 d-1)" in results["text"]
+    assert "x: rate of ???? (mmol m-3 d-1)" in results["text"]
     assert re.search(r"(?s)P_2: 0.0 +# P in Python.*#   x: рост", (export.folder / "fabm.yaml").read_text())
