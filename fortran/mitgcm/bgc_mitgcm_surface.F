@@ -52,10 +52,19 @@ C     FORWARD_STEP, each source writes over those before it.
       SUBROUTINE FROM_FILE
       IF ( useBulkForce .OR. useCheapAML ) THEN
         fault = 'pkg/bulk_force and pkg/cheapaml write over surfQswFile'
-     &    //'. Remove it, and give their SolarFile.'
+     &    //'. Remove it, and give their SolarFile, in which sunlight '
+     &    //'is positive.'
       ELSEIF ( useEXF .AND. .NOT.periodicExternalForcing ) THEN
         fault = 'pkg/exf writes over surfQswFile. Remove it, and name '
      &    //'the file as swfluxfile in data.exf.'
+C       SEAICE_CHECK and EXF_CHECK would refuse that remedy as it is.
+        IF ( useSEAICE ) fault = 'pkg/exf writes over surfQswFile. '
+     &    //'Remove it. pkg/seaice needs the sunlight above the ice, '
+     &    //'which is positive: give that as swdownfile in data.exf.'
+#if !defined ALLOW_ATM_TEMP && !defined SHORTWAVE_HEATING
+        fault = TRIM(fault)//' For pkg/exf to read it, define '
+     &    //'SHORTWAVE_HEATING in CPP_OPTIONS.h and compile again.'
+#endif
       ELSE
 #ifdef SHORTWAVE_HEATING
         source = 'surfQswFile'

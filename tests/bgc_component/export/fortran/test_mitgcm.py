@@ -1,7 +1,7 @@
 """The glue in a real MITgcm, if BGC_MITGCM holds the command that runs one.
 
 It must be built with the export of kuhn2015, on 128 x 64 x 15 cells, with NONLIN_FRSURF and four ptracers.
-The tests of light also need the packages exf, bulk_force and cheapaml.
+The tests of light also need the packages exf, bulk_force, cheapaml, seaice, thsice and shelfice.
 """
 
 import os
@@ -130,11 +130,32 @@ PERIODIC = [
     )
 ]
 QSW_FILE = [("data", "PARM05", "surfQswFile='upward',")]
+GCHEM = 0.4 * 1360 * 0.905 / np.pi  # W m-2, from its albedo and the sun at 23° S
+SEAICE = [
+    *package(
+        "useSEAICE",
+        "data.seaice",
+        SEAICE_PARM01="SEAICEuseDYNAMICS=.FALSE., AreaFile='cover', HeffFile='thick',"
+        "\n SEAICEwriteState=.TRUE.,",
+        SEAICE_PARM03="",
+    ),
+    ("data", "PARM03", "tracForcingOutAB=1,"),
+]
+THSICE = package(
+    "useThSIce",
+    "data.ice",
+    THSICE_CONST="",
+    THSICE_PARM01="thSIceFract_InitFile='cover', thSIceThick_InitFile='thick',",
+)
+SHELFICE = [
+    *package("useShelfIce", "data.shelfice", SHELFICE_PARM01="SHELFICEtopoFile='draft',"),
+    ("data", "PARM01", "hFacMin=0.1,"),
+]
 
 
 def lit(folder, more):
     """The log of one step, and the phytoplankton that it leaves in a rich top cell at 1.4° N."""
-    for name, value in {"sun": 50.0, "upward": -45.0, "air": 283.0}.items():
+    for name, value in {"sun": 50, "upward": -45, "air": 283, "cover": 0.9, "thick": 2, "draft": -2}.items():
         np.full(SHAPE[1:], value, ">f8").tofile(folder / name)
     log = run_mitgcm(folder, 1, more=more)
     if "was not compiled" in log:
@@ -178,7 +199,7 @@ def test_a_packages_shortwave_lights_the_plankton(tmp_path, more, source, shortw
 def test_without_a_shortwave_field_the_light_is_gchems(tmp_path, more):
     log, phytoplankton = lit(tmp_path, more)
     assert "%BGC Light: the daily mean of gchem" in log
-    assert phytoplankton == grown_in(0.4 * 1360 * 0.905 / np.pi)  # its albedo, and the sun at 23° S
+    assert phytoplankton == grown_in(GCHEM)
 
 
 def test_surfqswfile_is_the_light_or_is_refused_where_mitgcm_ignores_it(tmp_path):
@@ -193,6 +214,7 @@ def test_surfqswfile_is_the_light_or_is_refused_where_mitgcm_ignores_it(tmp_path
     ("more", "remedy"),
     [
         (exf() + QSW_FILE, "name the file as swfluxfile"),
+        (exf() + SEAICE + QSW_FILE, "give that as swdownfile"),
         (bulk_force("SolarFile='sun',"), "Set periodicExternalForcing"),
         (exf("swfluxfile='sun',"), "Change the sign"),
     ],
@@ -201,3 +223,26 @@ def test_a_shortwave_file_that_gives_no_light_is_refused(tmp_path, more, remedy)
     log, phytoplankton = lit(tmp_path, more)
     assert remedy in log
     assert phytoplankton is None
+
+
+@pytest.mark.parametrize("ice", [SEAICE, THSICE])
+def test_qsw_is_not_dimmed_by_the_ice_again(tmp_path, ice):
+    monitor = [("data", "PARM03", "monitorFreq=1200., monitorSelect=3,")]
+    log, phytoplankton = lit(tmp_path, exf("swdownfile='sun',") + ice + monitor)
+    shortwave = -float(re.findall(r"forcing_qsw_mean += +(\S+)", log)[-1])
+    assert shortwave == pytest.approx(4.5, rel=0.1)
+    assert phytoplankton == grown_in(shortwave)
+
+
+def test_gchems_light_falls_on_the_open_water(tmp_path):
+    _, phytoplankton = lit(tmp_path, exf() + THSICE)
+    assert phytoplankton == grown_in(0.1 * GCHEM)
+    _, phytoplankton = lit(tmp_path, exf() + SEAICE)
+    cover = read(tmp_path, "AREA.0000000001")[0, 32, 58]  # some of this ice has melted
+    assert phytoplankton == grown_in((1 - cover) * GCHEM)
+
+
+def test_no_light_passes_an_ice_shelf(tmp_path):
+    _, under_gchems = lit(tmp_path, exf() + SHELFICE)
+    _, under_qsw = lit(tmp_path, exf("swdownfile='sun',") + SHELFICE)
+    assert under_gchems == under_qsw < 0.1
