@@ -31,6 +31,9 @@ _SPELLINGS = [
     (r"(?<=[A-Za-z0-9])_(?=(?:m|kg|l|L|s|d)-\d)", " "),
     (r"(?<=[OHN])_(?=[234])", ""),  # O_2
     (r"(?i)°\s?C|(?<![A-Za-z])deg(?:rees?)?[ _.]?C(?:elsius)?(?![A-Za-z])", "degC"),
+    # UDUNITS takes a "degree" that stands apart for the angle, and multiplies by it.
+    (r"(?i)(?<![A-Za-z])celsius[ _]deg(?:rees?)?(?![A-Za-z])", "degC"),
+    (r"(?i)(?:°\s?|(?<![A-Za-z])deg(?:rees?)?[ _.]?)K(?:elvin)?(?![A-Za-z])", "K"),
     (r"(?<![A-Za-z])([mun]?)g[ .-]at(?:oms?)?\b\.?", r"\1mol"),  # gram-atoms
     (rf"(?<![A-Za-z])Gt(?=[ _]?{_LABEL})", "Pg"),
     (

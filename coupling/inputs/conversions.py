@@ -121,9 +121,7 @@ class Wanted:
             bridges += [amounts.Bridge(PHOTONS_PER_JOULE**n, f"(umol J-1)^{n}", how) for n in (-1, 1)]
         for bridge in bridges:
             if (scale := factor(source * parse(bridge.units), target)) is not None:
-                is_temperature = factor(source, parse("K")) is not None
-                offset = float(source.convert(0.0, target)) if is_temperature else 0.0
-                return Conversion(scale * bridge.size, offset, how=bridge.how)
+                return Conversion(scale * bridge.size, _offset(given, wanted), how=bridge.how)
         raise InputError(
             f"The units {given!r} cannot be converted to {self.units!r}.{_why_not(given, wanted)}"
         )
@@ -141,6 +139,16 @@ def stated_substance(name: str, standard_name: str = "", expressed_as: str = "")
         or substances.of_standard_name(standard_name)
         or substances.of_variable_name(name)
     )
+
+
+def _offset(given: str, wanted: str) -> float:
+    """Where the zero of `given` lies. UDUNITS puts that of any multiple of a degree at absolute zero."""
+    kelvins = factor(parse(given), parse("K"))
+    if kelvins is None:
+        return 0.0
+    if given != wanted and not np.isclose(kelvins, [1, 5 / 9]).any():
+        raise InputError(f"The units {given!r} are no scale of temperature, as 'degC', 'K' and 'degF' are.")
+    return float(parse(given).convert(0.0, parse(wanted)))
 
 
 def _respelt(units: str) -> str:

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from bgc_component.errors import InputError
+from coupling.inputs import conversion
 
 HOURS = np.arange(1, 49)
 SUN = np.maximum(0, -600 * np.cos(2 * np.pi * (HOURS - 0.5) / 24))  # W m-2, in the hour up to each stamp
@@ -116,3 +117,17 @@ def test_a_running_total_that_falls_asks_for_its_reset(write, source):
 def test_the_noise_of_packing_does_not_make_light_negative(write, source):
     write(x=("time", [-1e-4], {"units": "W m-2"}))
     assert source("W m-2", name="shortwave").at(0) == 0
+
+
+@pytest.mark.parametrize(
+    ("units", "value"),
+    [("celsius degree", 10), ("Celsius degrees", 10), ("degrees K", 283.15), ("°K", 283.15), ("degF", 50)],
+)
+def test_a_degree_of_temperature_is_not_the_angle(units, value):
+    assert conversion(units, "degC").of(value) == pytest.approx(10)
+
+
+@pytest.mark.parametrize("units", ["ndegrees Celsius", "kelvin degree", "0.1 degC"])
+def test_a_multiple_of_a_degree_is_refused(units):
+    with pytest.raises(InputError, match="no scale of temperature"):
+        conversion(units, "degC")
