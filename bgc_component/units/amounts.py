@@ -51,11 +51,11 @@ class OtherSubstanceError(InputError):
 @cache
 def amounts_in(units: str) -> tuple[Amount, ...]:
     """The masses and moles in `units`, in their order."""
-    text, found = respell(units), []
+    text, whole, found = respell(units), parse(units), []
     for match in AMOUNT.finditer(text):
         # UDUNITS knows the grammar: doubling an amount shows its exponent.
         doubled = parse(f"{text[: match.start()]}(2 {match['unit']}){text[match.end() :]}")
-        exponent = round(math.log2(factor(doubled, parse(units)) or 1))
+        exponent = round(math.log2(factor(doubled, whole) or 1))
         label = substances.named(match["label"] or match["bracketed"] or "")
         found.append(Amount(label, "mol" not in match["unit"], exponent, match["unit"]))
     return tuple(found)

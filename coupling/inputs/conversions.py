@@ -22,7 +22,9 @@ _FILE_SPELLINGS = (
 )
 _CAPITALS = re.compile(r"[UNPM]?(MOL|G|L|EQ)/(KG|L|M\^?3)")  # of WHP-exchange, in which M is milli
 _BY_MASS = {"ppm": "mg/kg", "ppb": "ug/kg"}
-_SALINITY = re.compile(r"(?i)1|1e-0?3|0\.001|ppt|‰|psu|pss(-?78)?|g/kg|g kg-1|practical.salinity.*")
+_SALINITY = re.compile(
+    r"(?i)1|1e-0?3|0\.001|ppt|‰|per.mille?|p\.?s\.?u\.?|pss(-?78)?|g/kg|g kg-1|practical.salinity.*"
+)
 
 
 @dataclass(frozen=True)
@@ -142,11 +144,12 @@ def stated_substance(name: str, standard_name: str = "", expressed_as: str = "")
 
 
 def _offset(given: str, wanted: str) -> float:
-    """Where the zero of `given` lies. UDUNITS puts that of any multiple of a degree at absolute zero."""
+    """Where the zero of `given` lies. UDUNITS puts that of `0.1 degC` at absolute zero."""
     kelvins = factor(parse(given), parse("K"))
     if kelvins is None:
         return 0.0
-    if given != wanted and not np.isclose(kelvins, [1, 5 / 9]).any():
+    is_multiple = not np.isclose(kelvins, [1, 5 / 9]).any()
+    if is_multiple and given != wanted and re.search(r"(?i)deg|°|celsius|fahrenheit", given):
         raise InputError(f"The units {given!r} are no scale of temperature, as 'degC', 'K' and 'degF' are.")
     return float(parse(given).convert(0.0, parse(wanted)))
 

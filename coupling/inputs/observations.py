@@ -161,7 +161,7 @@ def _from_netcdf(dataset: Dataset, spec: ObservationSpec, name: str) -> Samples:
         if not casts.holds_casts(variable, spec):
             return _from_grid(dataset, variable.name, spec)
     except InputError as error:
-        raise InputError(f"{variable}: {error}") from None
+        raise InputError(f"{variable}: " * (str(variable) not in str(error)) + str(error)) from None
     return casts.read_casts(variable, spec)
 
 

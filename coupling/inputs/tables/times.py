@@ -25,7 +25,7 @@ _ORDERS: dict[DateOrder, str] = {"mdy": r"(mon|mm)\W(day|dd)\Wy", "dmy": r"(day|
 _YEAR, _MONTH, _DAY, _HOUR = r"year|yr|yyyy", r"month|mon|mo|mm", r"day|dd|dy", r"hour|hr|hh"
 # What stands in for an absent part.
 _PARTS = {_YEAR: 0, _MONTH: 0, _DAY: 1, _HOUR: 0, r"minute|min|mn": 0, r"second|sec|ss": 0}
-_COMPACT_DATE = r"(1[6-9]|2[0-3])\d\d(0[1-9]|1[0-2])[0-3]\d( ?\d\d:\d\d.*)?"
+_COMPACT_DATE = r"(1[6-9]|2[0-3])\d\d(0[1-9]|1[0-2])[0-3]\d(\.0+| ?\d\d:\d\d.*)?"
 _ZONE = r"(?i:local)|\b[A-Z]{1,2}[ESD]T\b|(UTC|GMT) ?[-+]0?[1-9]"
 
 

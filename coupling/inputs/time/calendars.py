@@ -95,6 +95,11 @@ def months_after(moment: float, months: float, calendar: str) -> float:
 def decode(values: Floats, units: str, calendar: str) -> Floats:
     """The instants of the CF time `values`, to the millisecond."""
     match = re.fullmatch(r"\s*(\w+)\s+since\s+(-?\d+)(.*)", units, re.IGNORECASE)
+    if " as %" in units or (match and match[1].lower().startswith("d") and _are_compact_dates(values)):
+        raise InputError(
+            "Its times are dates written as numbers, and count no days. In a table write them like "
+            "1998-01-31 12:00, without `time_units`. Convert a NetCDF file with `cdo -r copy`."
+        )
     if not match:
         stated = f"The time's units, {units!r}, name no date" if units else "The time has no units"
         raise InputError(f"{stated}. Set `time_units`, as in '{units or 'days'} since 2000-01-01'.")
@@ -105,6 +110,12 @@ def decode(values: Floats, units: str, calendar: str) -> Floats:
         moments = [months_after(epoch, months, calendar) for months in MONTHS_IN[step] * values.ravel()]
         return np.round(np.reshape(moments, values.shape), 3)
     return epoch + np.round(conversion(step, "s")(values), 3)
+
+
+def _are_compact_dates(values: Floats) -> bool:
+    """Whether the numbers all read as yyyymmdd. As days they would lie some 50,000 years on."""
+    parts = ((values // 10_000, 1600, 2399), (values // 100 % 100, 1, 12), (values % 100, 1, 32))
+    return values.size > 0 and all(((low <= each) & (each <= high)).all() for each, low, high in parts)
 
 
 def _epoch(text: str, calendar: str) -> float:

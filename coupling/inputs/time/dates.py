@@ -40,7 +40,7 @@ class Date(NamedTuple):
 
 def parse_date(text: str, order: DateOrder | None = None) -> Date:
     """The date in `text`. `order` settles one such as 01/02/2024."""
-    match = DATE.fullmatch(re.sub(r"^(\d{4})(\d\d)(\d\d)(?!\d)", r"\1-\2-\3", text.strip()))
+    match = DATE.fullmatch(re.sub(r"^(\d{4})(\d\d)(\d\d)(?:\.0+)?(?!\d)", r"\1-\2-\3", text.strip()))
     if not match:
         raise InputError(
             f"Cannot read {text!r} as a date. Write it like 1998-01-31 or 1998-01-31 12:00, in UTC."

@@ -260,3 +260,9 @@ def test_netcdf_bottles_each_have_their_own_depth(write, tmp_path):
 def test_a_commented_header_outranks_a_row_of_group_titles(observe):
     text = "When\tValues\t\n#time\ttemp (degC)\terror\n2000-01-01\t4\t0.1\n"
     assert observe(text, variable="temp").values.tolist() == [4]
+
+
+def test_dates_written_as_numbers_never_count_days(observe):
+    assert observe("date,temp (degC)\n20000102.0,1\n20000201.0,2\n").times.tolist() == [86400, 31 * 86400]
+    with pytest.raises(InputError, match="dates written as numbers"):
+        observe("time,temp (degC)\n20000102.5,1\n20000201.5,2\n", time_units="days since 2000-01-01")

@@ -121,7 +121,14 @@ def test_the_noise_of_packing_does_not_make_light_negative(write, source):
 
 @pytest.mark.parametrize(
     ("units", "value"),
-    [("celsius degree", 10), ("Celsius degrees", 10), ("degrees K", 283.15), ("°K", 283.15), ("degF", 50)],
+    [
+        ("celsius degree", 10),
+        ("Celsius degrees", 10),
+        ("degrees K", 283.15),
+        ("°K", 283.15),
+        ("degF", 50),
+        ("0.01 K", 28315),
+    ],
 )
 def test_a_degree_of_temperature_is_not_the_angle(units, value):
     assert conversion(units, "degC").of(value) == pytest.approx(10)
