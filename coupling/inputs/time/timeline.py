@@ -163,7 +163,7 @@ class Timeline:
         joined = {"linear": "linear between", "backward": "held up to", "forward": "held from"}[
             self._interpolation
         ]
-        kind = "records" if stamps.how == "instants" and self._interpolation != "linear" else stamps.how
+        kind = "records" if stamps.intervals is None and self._interpolation != "linear" else stamps.how
         text = f"{count} {kind}, {joined} times from {first} to {last}"
         if self._period:
             years = "year" if self._years == 1 else f"{self._years} years"
