@@ -185,6 +185,13 @@ def test_papa_needs_units_and_an_epoch(wild, source):
     np.testing.assert_array_equal(temperature.over(DAY * np.arange(1876)), direct(forcing, "FT")[0][0])
 
 
+def test_the_north_seas_nitrate_is_padded_with_two_months(wild):
+    path = wild("obs_northsea/nitrate.dat")
+    found = read_observations(ObservationSpec(file=path, units="mmol m-3"), "mmol m-3", Clock())
+    months = [np.loadtxt(path, skiprows=1 + 25 * month, max_rows=24)[:, 1] for month in range(12)]
+    np.testing.assert_array_equal(found.values, np.concatenate(months))
+
+
 def test_north_sea_tables(wild, source):
     clock, path = Clock("2022-01-01"), wild("obs_northsea/cci_chl.dat")
     chlorophyll = read_observations(ObservationSpec(file=path, variable=2), "mg m-3", clock)
