@@ -10,7 +10,8 @@ import sympy
 from bgc_component.bounds import ANY, NOT_NEGATIVE, bounds
 from bgc_component.errors import InputError, ModelError
 from bgc_component.language.declarations import Band, Diagnostic, Place, Pool, Process, Tracer
-from bgc_component.language.model import RATE_OF, Model
+from bgc_component.language.model import Model
+from bgc_component.language.notation import RATE_OF
 from bgc_component.language.standard_inputs import STANDARD_INPUTS
 from bgc_component.language.symbolic import IfBelow, Maximum, Selected, names_in, number, value_of
 

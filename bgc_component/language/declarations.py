@@ -13,6 +13,7 @@ from bgc_component.errors import InputError, suggest
 from bgc_component.language.expression import declared_unit
 from bgc_component.language.notation import Written
 from bgc_component.units import amounts
+from bgc_component.units.substances import Substance
 
 Place = Literal["water", "surface", "floor"]
 
@@ -29,9 +30,9 @@ class Parameter:
     maximum: float = math.inf
     symbol: str = ""  # stands for it in printed equations
 
-    def resolve(self, given: object) -> float:
-        """The value in the declared units, from a number or from text such as '0.8 d-1'."""
-        value = self._convert(given) if isinstance(given, str) else given
+    def resolve(self, given: object, counts: Substance | None = None) -> float:
+        """The value in the declared units of what it `counts`, from a number or text such as '0.8 d-1'."""
+        value = self._convert(given, counts) if isinstance(given, str) else given
         if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
             raise InputError(f"Parameter {self.name!r} must be a finite number, not {given!r}.")
         if not self.minimum <= float(value) <= self.maximum:
@@ -42,7 +43,7 @@ class Parameter:
             )
         return float(value)
 
-    def _convert(self, text: str) -> float | None:
+    def _convert(self, text: str, counts: Substance | None) -> float | None:
         number, _, given_units = text.strip().partition(" ")
         try:
             value = float(number)
@@ -51,9 +52,9 @@ class Parameter:
         if not given_units:
             return value
         try:
-            given = amounts.with_oxygen(given_units, amounts.substance_of(self.units))
+            given = amounts.with_oxygen(given_units, amounts.substance_of(self.units) or counts)
             source, target = units.parse(given), units.parse(self.units)
-            bridge = amounts.bridge(given, self.units)
+            bridge = amounts.bridge(given, self.units, None, counts, name="it")
         except InputError as fault:
             raise InputError(
                 f"Parameter {self.name!r} is {text!r}. {fault} Give it in {self.units!r}."

@@ -13,7 +13,7 @@ import sympy
 from bgc_component import units as unit_text
 from bgc_component.errors import BgcWarning, InputError, ModelError, suggest
 from bgc_component.language.balance import convert, exempt_elements, imbalance
-from bgc_component.language.counting import mixed_sums
+from bgc_component.language.counting import counted_beside, mixed_sums
 from bgc_component.language.declarations import (
     Band,
     Choice,
@@ -34,7 +34,7 @@ from bgc_component.language.expression import (
     written,
 )
 from bgc_component.language.functions import select
-from bgc_component.language.notation import Term, substitute
+from bgc_component.language.notation import RATE_OF, Term, substitute
 from bgc_component.language.standard_inputs import STANDARD_INPUTS, in_units
 from bgc_component.language.stoichiometry import (
     Stoichiometry,
@@ -45,8 +45,6 @@ from bgc_component.language.stoichiometry import (
     settling_gain,
 )
 from bgc_component.language.symbolic import names_in, number
-
-RATE_OF = "rate of "  # begins the symbol of a process's rate, which no declared name can clash with
 
 
 class Model:
@@ -302,7 +300,7 @@ class Model:
         for name in given:
             if name not in known:
                 raise InputError(f"Model {self.name!r} has no parameter {name!r}. {suggest(name, known)}")
-        return {name: entry.resolve(given.get(name, entry.default)) for name, entry in known.items()}
+        return {name: self._resolve(entry, given.get(name, entry.default)) for name, entry in known.items()}
 
     def required_inputs(self, diagnostics: Collection[str] = ()) -> dict[str, str]:
         """The inputs that a coupled host must supply, with their units. Light and depth are computed.
@@ -317,6 +315,11 @@ class Model:
         used = {"surface_par" if name == "par" else name for name in names_in(*formulas)} - {"depth"}
         known = STANDARD_INPUTS | self.inputs
         return {name: entry.units for name, entry in known.items() if name in used and entry.default is None}
+
+    def _resolve(self, entry: Parameter | Choice, given: object) -> float | str:
+        if isinstance(entry, Parameter) and isinstance(given, str):
+            return entry.resolve(given, counted_beside(self, entry.name))
+        return entry.resolve(given)
 
     @contextmanager
     def _declaring(self, kind: str, name: str, *texts: str, uses: Sequence[object] = ()) -> Iterator[None]:
@@ -334,9 +337,7 @@ class Model:
             raise ModelError(f"{kind} {name!r}: {cause}{'' if cause[-1] in '.?' else '.'}") from None
 
     def _warn_of_mixed_sums(self, subject: str, operand: object) -> None:
-        kinds = (self.parameters, self.inputs, self.tracers, self.pools)
-        declared = {name: entry.units for kind in kinds for name, entry in kind.items()}
-        for mixed in mixed_sums(written(operand), declared):
+        for mixed in mixed_sums(written(operand), self):
             warnings.warn(
                 f"{subject} adds or compares different substances: {mixed}. Multiply one by their ratio, "
                 "as a parameter in units like 'mol C (mol N)-1', or correct the units.",

@@ -18,6 +18,8 @@ class Term(NamedTuple):
 
 Written: TypeAlias = Term | str | float  # text is the name of a declaration
 
+RATE_OF = "rate of "  # begins the symbol of a process's rate, which no declared name can clash with
+
 _COMPARISON, _SUM, _PRODUCT, _POWER, _ATOM = range(5)
 # Each operator's spelling and precedence, and the least precedence that needs no brackets on either side.
 _INFIX = {

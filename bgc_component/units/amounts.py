@@ -95,6 +95,8 @@ def bridge(
             continue
         source = source._replace(substance=source.substance or source_counts)
         target = target._replace(substance=target.substance or target_counts)
+        if source.substance and target.substance and source.substance.element in target.substance.also:
+            target = target._replace(substance=substances.named(source.substance.element))
         if source.substance and target.substance and source.substance.element != target.substance.element:
             if not has_ratio:
                 raise OtherSubstanceError(

@@ -30,6 +30,10 @@ _SPELLINGS = [
     (r"(?<![A-Za-z])(W|[mun]?mol)(?=m\^?-\d)", r"\1 "),
     (r"(?<=[A-Za-z0-9])_(?=(?:m|kg|l|L|s|d)-\d)", " "),
     (r"(?<=[OHN])_(?=[234])", ""),  # O_2
+    (r"(?<=NO[23]|CO3)\^?-(?=[ /)]|-N|$)|(?<=NH4)\^?\+|(?<=[PS]O4|CO3)[ ^]?[23]-(?!\d)", ""),  # charges
+    (r"(?<![A-Z])(N|P|Si)[-_](NO[23]|NH[34]|PO4|SiO[234])", r"\2-\1"),
+    (r"Si\(OH\)4", "H4SiO4"),
+    (r"(?<![A-Za-z])([munp])Mol", r"\1mol"),
     (r"(?i)°\s?C|(?<![A-Za-z])deg(?:rees?)?[ _.]?C(?:elsius)?(?![A-Za-z])", "degC"),
     # UDUNITS takes a "degree" that stands apart for the angle, and multiplies by it.
     (r"(?i)(?<![A-Za-z])celsius[ _]deg(?:rees?)?(?![A-Za-z])", "degC"),

@@ -15,6 +15,7 @@ class Substance:
     element: str
     molar_mass: float | None = None  # g mol-1; None where a mass does not tell the moles
     atoms: int = 1
+    also: tuple[str, ...] = ()  # further elements of which a mole of a tracer holds a mole
 
 
 _ELEMENTS = {

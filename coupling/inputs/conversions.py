@@ -86,22 +86,23 @@ class Wanted:
             raise InputError(f"It has no units. State them with `units`, as in `units: {self.units}`.")
         if given and re.search(r"\bM(g|mol)\b", given):
             raise InputError(f"The M of {given!r} is mega, which is unlikely to be meant. State `units`.")
+        own = "log10 " * bool(_LOGARITHM.fullmatch(given or "")) + self.units
         try:
             convert = self._convert(
                 given or self.units, substance, has_ratio="scale" in spec.model_fields_set
             )
         except amounts.OtherSubstanceError as error:
-            raise InputError(f"{error} {self._ratio(error.given, error.wanted)}") from None
+            raise InputError(f"{error} {self._ratio(error.given, error.wanted, own)}") from None
         except InputError as error:
             raise InputError(
                 f"{error} The setting `units` overrides the file's. For a factor of your own, set "
-                f"`units: {self.units}` and give it as `scale`."
+                f"`units: {own}` and give it as `scale`."
             ) from None
         return convert.scaled(spec.scale)
 
-    def _ratio(self, given: Substance, wanted: Substance) -> str:
+    def _ratio(self, given: Substance, wanted: Substance, own: str) -> str:
         if given.molar_mass is None or wanted.molar_mass is None:
-            return f"Set `units: {self.units}`, and as `scale` the {self.units} for each unit of the file."
+            return f"Set `units: {own}`, and as `scale` the {self.units} for each unit of the file."
         kind = "grams" if amounts.amounts_in(self.units)[0].is_mass else "moles"
         return f"Set `scale` to the {kind} of {wanted.symbol} for each of {given.symbol}."
 

@@ -6,7 +6,8 @@ from collections.abc import Collection, Iterable, Sequence
 import sympy
 
 from bgc_component.codegen.syntax import Identifiers, Names, formula, real
-from bgc_component.language.model import RATE_OF, Model
+from bgc_component.language.model import Model
+from bgc_component.language.notation import RATE_OF
 from bgc_component.language.symbolic import Nonzero, names_in, number
 
 DAY = 86400  # s; the module works in days, as FABM's models usually do, and tells FABM so

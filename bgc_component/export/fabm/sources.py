@@ -20,7 +20,7 @@ from bgc_component.export.fabm.statements import (
     variants,
 )
 from bgc_component.language.declarations import Diagnostic, Place, Process
-from bgc_component.language.model import RATE_OF
+from bgc_component.language.notation import RATE_OF
 from bgc_component.language.symbolic import Maximum, Selected, value_of
 
 _SET_DIAGNOSTIC = {

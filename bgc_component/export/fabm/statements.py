@@ -8,7 +8,7 @@ import sympy
 from bgc_component.codegen.syntax import LINE_LENGTH, literal, plain, wrap
 from bgc_component.export.fabm.scope import Scope, per_day
 from bgc_component.language.declarations import Input
-from bgc_component.language.model import RATE_OF
+from bgc_component.language.notation import RATE_OF
 from bgc_component.language.symbolic import Selected, names_in
 
 Lines = list[str]

@@ -81,3 +81,18 @@ def test_a_coefficient_that_is_negated_twice_is_printed_without_a_sign(model):
     release = {model["N"]: -1, model["C"]: -model["plain"]}
     model.process("growth", model["k"] * model["N"], {name: -amount for name, amount in release.items()})
     assert "dC/dt = plain · growth" in describe(model)
+
+
+def test_a_tracer_without_a_label_counts_the_element_that_it_holds():
+    model = bgc.load_model("npzd").extend("with_carbon")
+    DOC, warmth = model.tracer("DOC", "mmol C m-3"), bgc.q10(model.input("temperature"), 2, 10)
+    rate = model["remineralization_rate"]
+    with pytest.warns(bgc.BgcWarning, match="counts nitrogen.*counts carbon"):
+        model.process("p", rate * warmth * model["D"] + rate * DOC, {DOC: -1})
+
+
+def test_a_half_saturation_counts_what_it_is_added_to():
+    model, name = bgc.load_model("npzd"), "nutrient_half_saturation"
+    assert model.resolve_parameters({name: "62.004 mg NO3 m-3"})[name] == pytest.approx(1)
+    with pytest.raises(bgc.InputError, match="counts phosphorus, but it counts nitrogen"):
+        model.resolve_parameters({name: "1 mg PO4 L-1"})

@@ -19,6 +19,11 @@ CERTAIN = [
     ("mg NO3 L-1", "mg m-3", "nitrogen", 1000 * 14.007 / 62.004),
     ("mg NO3 L-1", "mg N L-1", None, 14.007 / 62.004),
     ("mg NO3-N/L", "mmol m-3", "nitrogen", 1000 / 14.007),
+    ("mg NO3- L-1", "mmol N m-3", None, 1000 / 62.004),
+    ("mg NH4+-N L-1", "mmol N m-3", None, 1000 / 14.007),
+    ("mg N-NO3/L", "mmol N m-3", None, 1000 / 14.007),
+    ("mg PO4^3- L-1", "mmol P m-3", None, 1000 / 94.970),
+    ("uMol Si(OH)4/l", "mg Si m-3", None, 28.085),
     ("mg/l NO3-N", "mmol NO3 m-3", None, 1000 / 14.007),
     ("ug NH4 l-1", "mmol m-3", "nitrogen", 1 / 18.039),
     ("mg PO4 L-1", "mmol P m-3", None, 1000 / 94.970),
@@ -187,3 +192,24 @@ def test_one_amount_of_nitrogen_is_the_same_in_any_two_spellings(source, seed):
     for _ in range(40):
         (given, amount), (units, expected) = spelling(), spelling()
         assert source(units, value=f"{amount:.17g} {given}").at(0) == pytest.approx(expected, rel=1e-12)
+
+
+def test_a_diatom_takes_either_element_that_it_holds_one_for_one():
+    model = bgc.Model("m")
+    model.tracer("A", "mmol m-3", contains={"nitrogen": 1, "silicon": 1})
+
+    def initial(text):
+        inputs = Inputs(Target.box(10.0), Clock(), (0, 0))
+        return inputs.initial("A", InputSpec(value=text), "mmol m-3", of=model.tracers["A"]).item()
+
+    assert [initial("14.007 mg N m-3"), initial("60.083 mg SiO2 m-3")] == pytest.approx([1, 1])
+    with pytest.raises(bgc.InputError, match="counts carbon"):
+        initial("1 mmol C m-3")
+
+
+def test_the_remedy_for_a_logarithm_keeps_it(write, initial):
+    write(A=("time", [np.log10(2)], {"units": "log10(mg Chl m-3)"}))
+    with pytest.raises(bgc.InputError, match="`units: log10 mmol m-3`"):
+        initial({"file": "in.nc"}, "mmol m-3", "nitrogen")
+    followed = {"file": "in.nc", "units": "log10 mmol m-3", "scale": 0.63}
+    assert initial(followed, "mmol m-3", "nitrogen") == pytest.approx(1.26)
