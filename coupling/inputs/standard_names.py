@@ -41,6 +41,7 @@ _SALINITY = tuple(
 _VERTICAL = tuple(f"ocean_vertical_{kind}diffusivity" for kind in ("tracer_", "salt_", "heat_", ""))
 _HORIZONTAL = ("ocean_tracer_xy_laplacian_diffusivity", "ocean_tracer_laplacian_diffusivity")
 
+SEA_FLOOR = tuple(f"sea_floor_depth_below_{level}" for level in ("geoid", "mean_sea_level", "sea_surface"))
 BRIGHTEST = 1400.0  # W m-2, just above the solar constant
 
 KNOWN = {

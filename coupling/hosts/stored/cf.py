@@ -14,12 +14,11 @@ from coupling.hosts.stored.layout import Layout, Points, horizontal_velocities, 
 from coupling.hosts.transport.mesh import INTERIOR, Array, Mesh
 from coupling.hosts.transport.tiles import Indices, Tile
 from coupling.inputs import Dataset, Variable, conversion
-from coupling.inputs.netcdf.levels import floor_depths, follows_terrain, in_metres
+from coupling.inputs.netcdf.levels import follows_terrain, in_metres, sea_floor
 from coupling.inputs.space import longitudes
-from coupling.inputs.standard_names import KNOWN
+from coupling.inputs.standard_names import KNOWN, SEA_FLOOR
 
 _AS_COLUMN = "The host `column` can run at one of its points, and any host can take inputs from it."
-_FLOOR = tuple(f"sea_floor_depth_below_{level}" for level in ("geoid", "mean_sea_level", "sea_surface"))
 
 
 class CfLayout(Layout):
@@ -69,7 +68,7 @@ class CfLayout(Layout):
             if stored.shape[1] != self.levels:
                 raise InputError(
                     f"{stored} is no thickness of each of the {self.levels} levels. If it is the sea floor's "
-                    f"depth, give it the standard name {_FLOOR[0]} and leave `host.grid.thickness` out."
+                    f"depth, give it the standard name {SEA_FLOOR[0]} and leave `host.grid.thickness` out."
                 )
             thickness = np.nan_to_num(self.centres.read(stored, tile, "m"))
             if (thickness < 0).any():
@@ -97,15 +96,14 @@ class CfLayout(Layout):
     @cached_property
     def _floor(self) -> Array | None:
         """The depth of the whole sea floor, 0 on land. Only the whole shows if it is given as a height."""
-        if (variable := self._find(None, *_FLOOR)) is None:
+        if (variable := self._find(None, *SEA_FLOOR)) is None:
             return None
         stored = self.centres.read(variable, self.whole, "m")[INTERIOR][0]
-        are_heights = False
-        if (stored < 0).any() and (stored > 0).any():
-            water = self._water(self.whole, marked=True, level=0)[INTERIOR][0]
-            sea_is_below = water[stored < 0].mean() > 0.5 > water[stored > 0].mean()
-            are_heights = sea_is_below or variable.stored.text("positive").lower() == "up"
-        return np.nan_to_num(floor_depths(stored, are_heights))
+        return sea_floor(
+            stored,
+            lambda: self._water(self.whole, marked=True, level=0)[INTERIOR][0],
+            variable.stored.text("positive"),
+        )
 
     def _water(self, tile: Tile, marked: bool, level: int | None = None) -> NDArray[np.bool_]:
         """If the thickness has not `marked` the land, a mask or the hydrography must."""

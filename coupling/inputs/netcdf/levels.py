@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from bgc_component.errors import InputError
-from coupling.inputs.arrays import Floats
+from coupling.inputs.arrays import Flags, Floats
 from coupling.inputs.conversions import conversion
 from coupling.inputs.netcdf.file import Stored
 
@@ -38,6 +38,15 @@ def downward(values: Floats, units: str) -> Floats:
     metres = values if re.fullmatch(r"(?i)d(eci)?bars?|db", units) else conversion(units, "m")(values)
     known = metres[np.isfinite(metres)]
     return -metres if known.size and -known.min() > known.max() else metres
+
+
+def sea_floor(stored: Floats, is_water: Callable[[], Flags], positive: str) -> Floats:
+    """The depths of a floor that may be given as heights, as it is if the water lies where it is negative."""
+    are_heights = False
+    if (stored < 0).any() and (stored > 0).any():
+        water = is_water()
+        are_heights = water[stored < 0].mean() > 0.5 > water[stored > 0].mean() or positive.lower() == "up"
+    return np.nan_to_num(floor_depths(stored, are_heights))
 
 
 def floor_depths(stored: Floats, are_heights: bool = False) -> Floats:

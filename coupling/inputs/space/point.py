@@ -1,12 +1,13 @@
 """The water column at one point of a file."""
 
 import re
+import warnings
 from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
 
-from bgc_component.errors import InputError
+from bgc_component.errors import BgcWarning, InputError
 from coupling.inputs.arrays import Floats, Indices
 from coupling.inputs.conversions import conversion
 from coupling.inputs.netcdf import levels, tiles
@@ -15,6 +16,7 @@ from coupling.inputs.netcdf.masks import Water
 from coupling.inputs.netcdf.variable import Variable
 from coupling.inputs.space.horizontal import FileGrid, position
 from coupling.inputs.specs import FileSpec
+from coupling.inputs.standard_names import SEA_FLOOR
 
 _REACH = 100e3  # m that a column may be moved to find water, beyond the grid's own spacing
 LIST_THE_GRID = "List a file that has them on the same dimensions under `file` too."
@@ -56,7 +58,26 @@ def column_of(dataset: Dataset, lon: float | None, lat: float | None) -> Column:
             )
     except InputError as error:
         raise InputError(f"Cannot take a column from {variable}. {error}") from None
+    _warn_of_a_higher_floor(dataset, water, faces, row, column)
     return Column(faces, lon, lat, row, column, variable)
+
+
+def _warn_of_a_higher_floor(dataset: Dataset, water: Water, faces: Floats, row: int, column: int) -> None:
+    """A field that was filled in below the sea floor, or on land, makes too deep a column."""
+    variable = water.variable
+    for floor in [dataset[name] for kind in SEA_FLOOR for name in dataset.named(kind)][:1]:
+        if floor.shape[1:] != (1, *variable.shape[2:]):
+            continue
+        stored = conversion(floor.units or "m", "m")(floor.read(0)[0])
+        depth = levels.sea_floor(stored, water.surface, floor.stored.text("positive"))[row, column]
+        if depth <= faces[-2]:
+            warnings.warn(
+                f"The column reaches {faces[-1]:.4g} m, as {variable.name!r} does, but {floor.name!r} "
+                f"has {f'the floor at {depth:.4g} m' if depth else 'land'} there. Move `host.lon` and "
+                "`host.lat`, name a `host.mask`, or give the column a `depth` and `layers` of its own.",
+                BgcWarning,
+                stacklevel=2,
+            )
 
 
 def nearest_wet(

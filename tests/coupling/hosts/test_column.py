@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from pydantic import ValidationError
 
-from bgc_component.errors import InputError
+from bgc_component.errors import BgcWarning, InputError
 
 TIMES = np.array([0.0, 1800.0])
 
@@ -85,3 +85,23 @@ def test_a_column_of_nemo_5_has_the_layers_of_its_tracers(connected, write, nemo
     np.testing.assert_allclose(
         connected(section, vertical_diffusivity=0).target.thickness, layers[layers > 0] + 1
     )
+
+
+def test_a_column_that_reaches_past_its_files_sea_floor_gets_a_warning(connected, write):
+    file = write(
+        "filled.nc",
+        {
+            "lon": ("lon", [0, 1, 2], {"units": "degrees_east"}),
+            "lat": ("lat", [0, 1], {"units": "degrees_north"}),
+            "depth": ("depth", [5, 15, 25], {"units": "m"}),
+            "T": ("depth lat lon", np.ones((3, 2, 3)), {"units": "degC"}),
+            "H": ("lat lon", [[28, 12, -3]] * 2, {"standard_name": "sea_floor_depth_below_geoid"}),
+        },
+    )
+    site = {"type": "column", "file": file, "lat": 0}
+    assert connected(site | {"lon": 0}, vertical_diffusivity=0).target.faces[-1] == 30
+    for lon, found in ((1, "the floor at 12 m"), (2, "land")):
+        with pytest.warns(BgcWarning, match=f"'H' has {found} there"):
+            connected(site | {"lon": lon}, vertical_diffusivity=0)
+    own = site | {"lon": 1, "depth": 12, "layers": 2}
+    assert connected(own, vertical_diffusivity=0).target.faces[-1] == 12
