@@ -8,7 +8,7 @@ import numpy as np
 
 from bgc_component.errors import BgcWarning, InputError
 from bgc_component.units.substances import Substance
-from coupling.inputs.arrays import Floats
+from coupling.inputs.arrays import Floats, Indices
 from coupling.inputs.conversions import Wanted, stated_substance
 from coupling.inputs.netcdf import casts, flags
 from coupling.inputs.netcdf.dataset import Dataset, find_files
@@ -24,6 +24,9 @@ from coupling.inputs.time import calendars
 from coupling.inputs.time.climatology import padded
 from coupling.inputs.time.clock import Clock
 from coupling.inputs.time.intervals import intervals_of, place
+from coupling.inputs.time.stamps import Stamps
+
+LEAST_COVERAGE = 0.9  # of a mean's interval by a run, so that a lacking leap day costs no December
 
 
 @dataclass(frozen=True)
@@ -57,9 +60,9 @@ def read_observations(
         with Dataset(paths) as dataset:
             samples = _from_netcdf(dataset, spec, name)
     else:
-        samples = read_samples(paths, spec, name)
+        samples = _in_intervals(read_samples(paths, spec, name), spec)
     try:
-        samples = _without_padding(_in_intervals(_at_site(samples, spec), spec))
+        samples = _without_padding(_at_site(samples, spec))
         wanted = Wanted(units, substance or stated_substance(name), name=name)
         convert = wanted.of_file(samples.units, samples.substance, spec)
     except InputError as error:
@@ -112,10 +115,15 @@ def _at_site(samples: Samples, spec: ObservationSpec) -> Samples:
     return samples.only(near).noting(f"{(~near).sum()} left out for lying beyond {spec.reach / 1e3:g} km")
 
 
-def _in_intervals(samples: Samples, spec: ObservationSpec) -> Samples:
-    """The samples with each mean in its interval, and no bounds for the others."""
-    stamps, which = samples.records()
-    stamps = place(stamps, spec.stamp, samples.origin)
+def _in_intervals(
+    samples: Samples, spec: ObservationSpec, records: tuple[Stamps, Indices] | None = None
+) -> Samples:
+    """The samples with each mean in its interval. `records` are a file's, with those that lack a value."""
+    try:
+        stamps, which = records or samples.records()
+        stamps = place(stamps, spec.stamp, samples.origin)
+    except InputError as error:
+        raise InputError(f"{samples.origin}: {error}") from None
     intervals = intervals_of(stamps)
     how = "instants" if intervals is None else stamps.how
     return replace(samples.at(replace(stamps, bounds=intervals), which), notes=(how, *samples.notes))
@@ -135,22 +143,26 @@ def _without_padding(samples: Samples) -> Samples:
 
 
 def _on_clock(samples: Samples, clock: Clock) -> Floats:
-    """The run's time at which each sample begins and ends. A climatology falls in the run's first year."""
+    """The run's time at which each sample begins and ends. A climatology falls in the year from its start."""
     stamps, which = samples.records()
     spans = np.column_stack([stamps.times, stamps.times]) if stamps.bounds is None else stamps.bounds
     if samples.calendar == clock.calendar and not samples.climatology:
         return spans[which] - clock.origin
     first_year = calendars.date_of(clock.origin, clock.calendar).year
 
-    def moved(instant: float, middle: float) -> float:
-        date = calendars.date_of(instant, samples.calendar)
-        if samples.climatology:
-            date = date._replace(
-                year=date.year + first_year - calendars.date_of(middle, samples.calendar).year
-            )
-        return calendars.same_date(date, clock.calendar) - clock.origin
+    def moved(span: Floats, years: int) -> list[float]:
+        dates = (calendars.date_of(instant, samples.calendar) for instant in span)
+        dates = (date._replace(year=date.year + years) for date in dates)
+        return [calendars.same_date(date, clock.calendar) - clock.origin for date in dates]
 
-    times: Floats = np.array([[moved(each, span.mean()) for each in span] for span in spans])
+    def in_first_year(span: Floats) -> list[float]:
+        years = first_year - calendars.date_of(span.mean(), samples.calendar).year
+        start, end = moved(span, years)
+        return moved(span, years + (end < LEAST_COVERAGE * (end - start)))
+
+    times: Floats = np.array(
+        [in_first_year(span) if samples.climatology else moved(span, 0) for span in spans]
+    )
     return times[which]
 
 
@@ -162,7 +174,7 @@ def _from_netcdf(dataset: Dataset, spec: ObservationSpec, name: str) -> Samples:
             return _from_grid(dataset, variable.name, spec)
     except InputError as error:
         raise InputError(f"{variable}: " * (str(variable) not in str(error)) + str(error)) from None
-    return casts.read_casts(variable, spec)
+    return _in_intervals(casts.read_casts(variable, spec), spec)
 
 
 def _from_grid(dataset: Dataset, name: str, spec: ObservationSpec) -> Samples:
@@ -210,5 +222,6 @@ def _from_grid(dataset: Dataset, name: str, spec: ObservationSpec) -> Samples:
         lon=each(lon),
         lat=each(lat),
         substance=variable.stored.substance,
-    ).at(stamps, np.repeat(np.arange(len(values)), values[0].size))
-    return join([samples], screening)
+    )
+    which = np.repeat(np.arange(len(values)), values[0].size)
+    return join([_in_intervals(samples, spec, (stamps, which))], screening)

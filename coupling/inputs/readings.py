@@ -91,10 +91,8 @@ def of_table(paths: Sequence[Path], spec: InputSpec, target: Target, at: Locatio
 
 def placed(reading: Reading, spec: InputSpec) -> Reading:
     """The same records with each mean in its interval."""
-    held = spec.interpolation in ("backward", "forward") or spec.accumulated == "running"
-    return replace(
-        reading, stamps=cache(lambda: place(reading.stamps(), spec.stamp, reading.origin, held=held))
-    )
+    held = "backward" if spec.accumulated == "running" else spec.interpolation
+    return replace(reading, stamps=cache(lambda: place(reading.stamps(), spec.stamp, reading.origin, held)))
 
 
 def in_units(reading: Reading, spec: InputSpec, wanted: Wanted) -> Reading:

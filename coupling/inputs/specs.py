@@ -117,7 +117,7 @@ class InputSpec(FileSpec):
     fill: float | None = None
     beyond: Annotated[Literal["hold"] | float, BeforeValidator(_extension)] | None = None
     reach: Annotated[Metres, Field(ge=0)] = 500e3
-    under_ice: StrictBool | None = None  # whether shortwave has passed the ice already
+    under_ice: StrictBool | None = None  # whether the light has passed the ice already
 
     @model_validator(mode="before")
     @classmethod

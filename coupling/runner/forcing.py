@@ -22,7 +22,8 @@ _SHORTWAVE_TO_PAR = ("par_fraction", "ice_fraction")
 class Forcing:
     """Sources by name, sampled into the keyword arguments that the coupler takes."""
 
-    def __init__(self, sources: Mapping[str, Source], under_ice: bool = False) -> None:
+    def __init__(self, sources: Mapping[str, Source], under_ice: bool | None = None) -> None:
+        """`under_ice` says if the light has passed the ice. It is None where there is no ice."""
         self.sources, self._under_ice = dict(sources), under_ice
 
     def at(self, seconds: float) -> dict[str, Any]:
@@ -35,7 +36,10 @@ class Forcing:
 
     def _keywords(self, sample: Callable[[Source], Any]) -> dict[str, Any]:
         values = {name: sample(source) for name, source in self.sources.items()}
-        if self._under_ice:  # given PAR, the coupler does not make its own from shortwave and ice
+        if "surface_par" in values:
+            if self._under_ice is False:
+                values["surface_par"] = values["surface_par"] * (1 - values["ice_fraction"])
+        elif self._under_ice:  # given PAR, the coupler does not make its own from shortwave and ice
             share = values.get("par_fraction", STANDARD_INPUTS["par_fraction"].default)
             values["surface_par"] = share * values["shortwave"]
         own = {name: values.pop(name) for name in self.sources if name not in STANDARD_INPUTS}
@@ -55,9 +59,9 @@ def open_forcing(case: Case, host: Host, inputs: Inputs) -> Forcing:
         if name not in ("depth", "par", "surface_par") and not finder.find(name) and name in required:
             finder.lacks(name)
     for name, spec in case.inputs.items():
-        if spec.under_ice is not None and name != "shortwave":
+        if spec.under_ice is not None and name not in ("shortwave", "surface_par"):
             case.document.complain(
-                ("inputs", name, "under_ice"), "Only `shortwave` takes this. Leave it out."
+                ("inputs", name, "under_ice"), "Only `shortwave` and `surface_par` take this. Leave it out."
             )
     return Forcing(finder.sources, under_ice=finder.is_under_ice())
 
@@ -89,21 +93,31 @@ class _Finder:
     def find_light(self) -> None:
         """Surface PAR or else shortwave, by preference whichever the case itself speaks of."""
         with_shortwave = [name for name in ("shortwave", *_SHORTWAVE_TO_PAR) if name in self.listed]
-        for name in with_shortwave if "surface_par" in self.listed else []:
-            self._case.document.complain(
-                ("inputs", name), "This is for light given as `shortwave`, but `surface_par` is given too."
-            )
         if (not with_shortwave or "surface_par" in self.listed) and self.find("surface_par"):
+            if self._is_par_above_ice():
+                self.find("ice_fraction")
+            for name in with_shortwave:
+                if name != "ice_fraction" or not (name in self.sources or name in self._case.model.inputs):
+                    self._case.document.complain(
+                        ("inputs", name),
+                        "This is for light given as `shortwave`, but `surface_par` is given too."
+                        + " If that is the light above the ice, give it `under_ice: false`."
+                        * (name == "ice_fraction"),
+                    )
             return
         if not self.find("shortwave"):
             self.lacks("shortwave" if with_shortwave else "surface_par")
         for name in _SHORTWAVE_TO_PAR:
             self.find(name)
 
-    def is_under_ice(self) -> bool:
-        """Whether PAR comes from shortwave that has passed the ice, which must not dim it again."""
-        if not self.sources.keys() >= {"shortwave", "ice_fraction"} or "surface_par" in self.sources:
-            return False
+    def is_under_ice(self) -> bool | None:
+        """Whether the light has passed the ice, which must then not dim it again. None without ice."""
+        if "ice_fraction" not in self.sources or not self.sources.keys() & {"shortwave", "surface_par"}:
+            return None
+        if "surface_par" in self.sources:
+            is_above = self._is_par_above_ice()
+            self._inputs.provenance["surface_par"].clauses += ["dimmed by the ice"] * is_above
+            return not is_above
         light, ice = (self._inputs.provenance[name] for name in ("shortwave", "ice_fraction"))
         spec = self._case.inputs.get("shortwave")
         is_under = spec.under_ice if spec else None
@@ -119,6 +133,12 @@ class _Finder:
             )
         light.clauses.append("below the ice already" if is_under else "dimmed by the ice")
         return bool(is_under)
+
+    def _is_par_above_ice(self) -> bool:
+        spec, light = self._case.inputs.get("surface_par"), self._inputs.provenance.get("surface_par")
+        if spec and spec.under_ice is not None:
+            return not spec.under_ice
+        return bool(light and light.standard_name.endswith("_in_air"))
 
     def lacks(self, name: str) -> None:
         declared = self._declared[name]

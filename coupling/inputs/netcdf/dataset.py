@@ -96,6 +96,8 @@ class Dataset:
         if found := self.find(*standard_names):
             return self.variable(found.name, spec)
         if name not in self and len(self.fields) != 1:
+            if not self.fields:
+                raise InputError(f"{self} has no field to read. A restart file is given with --restart.")
             raise InputError(f"Choose a `variable` of {self}: {', '.join(self.fields)}.")
         return self.variable(name if name in self else self.fields[0], spec)
 

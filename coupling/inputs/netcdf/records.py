@@ -1,6 +1,7 @@
 """The times of a variable's records, over all the files that hold it."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
@@ -41,7 +42,11 @@ def read_stamps(time: Stored, spec: FileSpec, method: str) -> Stamps:
     if "cycle_length" in time.attributes:  # ROMS
         ends = calendars.decode(np.array([0.0, float(time.attributes["cycle_length"])]), units, calendar)
         cycle = float(ends[1] - ends[0])
-    return Stamps(times, calendar, _bounds(time, times, units, calendar), method, cycle)
+    local = re.sub(r"(:\d[\d.]*) ?[-+]\d\d?(:?\d\d)?\s*$", r"\1", units)
+    ahead = float(
+        (calendars.decode(np.zeros(1), local, calendar) - calendars.decode(np.zeros(1), units, calendar))[0]
+    )
+    return Stamps(times, calendar, _bounds(time, times, units, calendar), method, cycle, ahead=ahead)
 
 
 def _bounds(time: Stored, times: Floats, units: str, calendar: str) -> Floats | None:
@@ -81,5 +86,5 @@ def merge(parts: list[Stamps], names: list[str]) -> tuple[Stamps, list[tuple[int
     order = np.delete(order, repeats + 1)
     bounds = [part.bounds for part in parts if part.bounds is not None]
     joined = np.concatenate(bounds)[order] if len(bounds) == len(parts) else None
-    stamps = Stamps(times[order], parts[0].calendar, joined, parts[0].method, parts[0].cycle)
+    stamps = replace(parts[0], times=times[order], bounds=joined)
     return stamps, [places[k] for k in order]

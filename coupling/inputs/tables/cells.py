@@ -8,7 +8,7 @@ import numpy as np
 from bgc_component.errors import InputError
 from coupling.inputs.arrays import Floats
 from coupling.inputs.netcdf.file import HUGE
-from coupling.inputs.time.dates import DATE, TIME_OF_DAY
+from coupling.inputs.time.dates import DATE, TIME_OF_DAY, YEAR_AND_MONTH
 
 # A spreadsheet's error, in any language: #N/A, #NV, #VALUE!, #DIV/0!, #¿NOMBRE?, #ЗНАЧ!
 ERROR = r"#(?:(?i:n/a)|NV|[A-ZА-Я]/[A-ZА-Я]|[¡¿]?[A-ZÀ-ÞА-Я][A-ZÀ-ÞА-Я/_0]+[!?])"
@@ -48,7 +48,12 @@ def is_date(cell: str) -> bool:
 
 def is_value(cell: str) -> bool:
     """Whether a cell looks like a number, a date or a time of day."""
-    return bool(_NUMBER.fullmatch(cell) or is_date(cell) or TIME_OF_DAY.fullmatch(cell))
+    return bool(
+        _NUMBER.fullmatch(cell)
+        or is_date(cell)
+        or TIME_OF_DAY.fullmatch(cell)
+        or YEAR_AND_MONTH.fullmatch(cell)
+    )
 
 
 def decimal_mark(cells: Iterable[str]) -> str | None:

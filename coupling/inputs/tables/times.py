@@ -15,7 +15,15 @@ from coupling.inputs.tables import cells
 from coupling.inputs.tables.columns import Column
 from coupling.inputs.tables.roles import Roles
 from coupling.inputs.time import calendars
-from coupling.inputs.time.dates import TIME_OF_DAY, Date, DateOrder, date_order, parse_date
+from coupling.inputs.time.dates import (
+    TIME_OF_DAY,
+    YEAR_AND_MONTH,
+    Date,
+    DateOrder,
+    date_order,
+    month_number,
+    parse_date,
+)
 from coupling.inputs.time.stamps import Stamps, mid_months
 
 _TIME = r"t|time.*|days?|hours?|seconds?|decy|doy|(sample_|obs_|iso_?)?date.*|yyyymmdd"
@@ -42,6 +50,8 @@ def row_times(roles: Roles, spec: FileSpec) -> Stamps | None:
         has_days = roles.table.like(_DAY)
         times = _from_parts(roles, calendar)
         return Stamps(times, calendar) if has_days else _whole_months(times, calendar)
+    elif months := [each for each in roles.free() if _holds_months(each)]:
+        column = roles.take(months[0])
     elif found := roles.like(_MONTH) or roles.like(_TIME):
         column = found
     elif spec.time_units and roles.free():
@@ -49,13 +59,18 @@ def row_times(roles: Roles, spec: FileSpec) -> Stamps | None:
     else:
         return None
     units = spec.time_units or column.units or ""
+    if _holds_months(column):
+        firsts = replace(
+            column, cells=[cell if cells.is_blank(cell) else f"{cell}-01 00:00" for cell in column.cells]
+        )
+        return _whole_months(_from_dates(firsts, roles, spec, calendar), calendar)
     if " since " not in units and _holds_dates(column):
         return Stamps(_from_dates(column, roles, spec, calendar), calendar)
-    numbers = roles.numbers(column)
+    numbers = _numbers(roles, column)
     known = np.isfinite(numbers)
     if " since " not in units and re.fullmatch(_MONTH, column.key):
-        months, which = np.unique(numbers[known], return_inverse=True)
-        stamps = mid_months(months)
+        distinct, which = np.unique(numbers[known], return_inverse=True)
+        stamps = mid_months(distinct)
         numbers[known] = stamps.times[which]
         return replace(_whole_months(numbers, stamps.calendar), cycle=True)
     numbers[known] = calendars.decode(numbers[known], units, calendar)
@@ -86,6 +101,18 @@ def _holds_dates(column: Column) -> bool:
         cells.is_date(cell) or bool(may_be_compact and re.fullmatch(_COMPACT_DATE, cell)) for cell in filled
     )
     return 2 * dates > len(filled)
+
+
+def _holds_months(column: Column) -> bool:
+    filled = [cell for cell in column.cells[:50] if not cells.is_blank(cell)]
+    return bool(filled) and all(map(YEAR_AND_MONTH.fullmatch, filled))
+
+
+def _numbers(roles: Roles, column: Column) -> Floats:
+    """A column's numbers, of which a month's may be given by its name."""
+    if re.fullmatch(_MONTH, column.key):
+        column = replace(column, cells=[month_number(cell) for cell in column.cells])
+    return roles.numbers(column)
 
 
 def _from_dates(column: Column, roles: Roles, spec: FileSpec, calendar: str) -> Floats:
@@ -138,7 +165,7 @@ def _from_parts(roles: Roles, calendar: str) -> Floats:
     lines = roles.table.columns[0].lines
     parts = np.array(
         [
-            roles.numbers(column) if (column := roles.like(pattern)) else np.full(len(lines), usual)
+            _numbers(roles, column) if (column := roles.like(pattern)) else np.full(len(lines), usual)
             for pattern, usual in _PARTS.items()
         ]
     )

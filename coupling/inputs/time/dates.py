@@ -26,6 +26,7 @@ _CLOCK = (
     r"(?:(?: (?=[-+]\d\d:|\+\d{4}\b(?!\.)|-0\d{3}))?(?P<sign>[-+])(?P<zone>\d\d)(?::?(?P<part>\d\d))?)?"
 )
 DATE = re.compile(rf"{_DAY}(?:(?:T|_|,?\s+){_CLOCK}|Z)?", re.IGNORECASE)
+YEAR_AND_MONTH = re.compile(r"(?:1[6-9]|2[0-3])\d\d-(?:0[1-9]|1[0-2])")
 TIME_OF_DAY = re.compile(_CLOCK, re.IGNORECASE)
 
 
@@ -49,6 +50,11 @@ def parse_date(text: str, order: DateOrder | None = None) -> Date:
     if not (1 <= month <= 12 and 1 <= day <= 31):
         raise InputError(f"{text!r} would be day {day} of month {month}. Mend it, or set `date_order`.")
     return Date(year, month, day, _seconds(match) if match["hour"] else 0.0)
+
+
+def month_number(text: str) -> str:
+    """The number of the month that `text` names, or else the text itself."""
+    return str(_MONTHS.index(text[:3].lower()) + 1) if re.fullmatch(_MONTH, text, re.IGNORECASE) else text
 
 
 def date_order(texts: Iterable[str]) -> DateOrder | None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from bgc_component.errors import BgcWarning, InputError
 from coupling.inputs.arrays import Floats
-from coupling.inputs.specs import Stamp
+from coupling.inputs.specs import Interpolation, Stamp
 from coupling.inputs.time import calendars
 from coupling.inputs.time.calendars import DAY
 from coupling.inputs.time.climatology import within_one_cycle
@@ -22,10 +22,12 @@ _MEANS = {
 }
 
 
-def place(stamps: Stamps, stamp: Stamp | None, origin: str, *, held: bool = False) -> Stamps:
+def place(
+    stamps: Stamps, stamp: Stamp | None, origin: str, interpolation: Interpolation | None = None
+) -> Stamps:
     """The stamps with each mean in the middle of its interval.
 
-    The stamps of records that are `held` mark the ends of their intervals already, so none is in doubt.
+    A record that the `interpolation` holds up to its stamp, or from it, is taken to end or to begin there.
     """
     stamps = within_one_cycle(stamps)
     if stamp == "instant" or (stamp is None and stamps.method == "point"):
@@ -34,13 +36,15 @@ def place(stamps: Stamps, stamp: Stamp | None, origin: str, *, held: bool = Fals
         return _as_means(stamps, _intervals(stamps, stamp), _MEANS[stamp])
     if stamps.bounds is not None:
         return _as_means(stamps, stamps.bounds, "means over their bounds")
-    is_mean = stamps.method == "mean"
-    if not held and (is_mean or len(stamps.times) > 2) and (months := _months_apart(stamps)):
+    is_mean, is_held = stamps.method == "mean", interpolation in ("backward", "forward")
+    if (is_mean or (len(stamps.times) > 2 and not is_held)) and (months := _months_apart(stamps)):
         seen, period = _stamp_in(stamps, months), _PERIODS[months]
+        read: Stamp = "end" if seen == "start" and interpolation == "backward" else seen
         if (seen == "start" and (is_mean or months == 1)) or (seen == "end" and not is_mean):
-            _warn_of_doubt(origin, seen, period, is_mean)
+            _warn_of_doubt(origin, seen, period, read if is_mean else "instant")
         if is_mean and (seen != "middle" or months == 1):
-            means = _as_means(stamps, _intervals(stamps, seen), f"means of the {period} of their stamps")
+            how = f"means of the {period} {'of' if read == seen else 'before'} their stamps"
+            means = _as_means(stamps, _intervals(stamps, read), how)
             return replace(means, times=stamps.times) if seen == "middle" else means
     return replace(stamps, how=_MEANS["middle"] if is_mean else "instants")
 
@@ -62,8 +66,9 @@ def _as_means(stamps: Stamps, bounds: Floats, how: str) -> Stamps:
     return replace(stamps, times=bounds.mean(axis=1), bounds=bounds, method=method, how=how)
 
 
-def _warn_of_doubt(origin: str, seen: Stamp, period: str, is_mean: bool) -> None:
-    reading = f"the mean of the {period} that begins there" if is_mean else "the value at that instant"
+def _warn_of_doubt(origin: str, seen: Stamp, period: str, read: Stamp) -> None:
+    reading = f"the mean of the {period} that {'ends' if read == 'end' else 'begins'} there"
+    reading = "the value at that instant" if read == "instant" else reading
     warnings.warn(
         f"{origin} is stamped on the {'first' if seen == 'start' else 'last'} day of each {period} and has "
         f"no time bounds, which is ambiguous. Each record is read as {reading}. Set `stamp: start` for the "
@@ -78,16 +83,26 @@ def _months_apart(stamps: Stamps) -> int:
     """The months between monthly, seasonal or yearly records, of which some may be missing; else 0."""
     steps = np.diff(np.sort(stamps.times)) / DAY
     for months, shortest, longest in ((1, 27, 32), (3, 88, 93), (12, 359, 367)):
-        if steps.size and steps.min() >= shortest and np.median(steps) <= longest:
+        if steps.size and shortest <= steps.min() <= longest and _keep_their_day(stamps, months):
             return months
     return 0
+
+
+def _keep_their_day(stamps: Stamps, months: int) -> bool:
+    """Whether the stamps follow the calendar's months, as those every 30 days do not."""
+    dates = [calendars.date_of(time + stamps.ahead, stamps.calendar) for time in stamps.times]
+    days = np.array([date.day for date in dates])
+    if (days >= 28).all():
+        return True
+    is_central = ((days >= 10) & (days <= 20)).all()
+    return bool(is_central or np.ptp(days) <= 3 * months)
 
 
 def _stamp_in(stamps: Stamps, months: int) -> Stamp:
     """Whether the stamps are all on the first day of a month or year, all on its last, or neither."""
 
     def are_first_days(times: Floats) -> bool:
-        dates = (calendars.date_of(time, stamps.calendar) for time in times)
+        dates = (calendars.date_of(time + stamps.ahead, stamps.calendar) for time in times)
         return all(date.day == 1 and (months < 12 or date.month == 1) for date in dates)
 
     return (
@@ -105,7 +120,7 @@ def _intervals(stamps: Stamps, stamp: Stamp) -> Floats:
         if "middle" not in (seen, stamp) or (seen == stamp and months == 1):
             # A stamp on a month's last day marks the start of the next.
             firsts = [
-                calendars.first_of_month(time + DAY * (seen == "end"), stamps.calendar)
+                calendars.first_of_month(time + stamps.ahead + DAY * (seen == "end"), stamps.calendar)
                 for time in stamps.times
             ]
             ends = (-months, 0) if stamp == "end" else (0, months)

@@ -19,6 +19,7 @@ class Stamps:
     method: str = ""  # CF's cell method in time, such as "point" or "mean"; empty if the file states none
     cycle: bool | float = False  # whether they repeat in whole years, or after how many seconds
     how: str = ""  # how they were placed, for the user
+    ahead: float = 0.0  # s by which the zone of the file's dates is ahead of UTC
 
     @property
     def intervals(self) -> Floats | None:

@@ -148,7 +148,8 @@ class Timeline:
         if gap < -_SLACK or gap > max(2.5 * np.diff(self._times).max(), 0.25 * self._period):
             raise InputError(
                 f"The records span {self._times[-1] / DAY:g} days, which does not make a cycle of "
-                f"{self._period / DAY:g}. Set `cyclic` to the length of theirs, as in `cyclic: 1 d`."
+                f"{self._period / DAY:g} days. If part of the cycle is lacking, add its records. If they "
+                "repeat sooner, whatever the season, set `cyclic` to their period, as in `cyclic: 1 d`."
             )
         if gap > _SLACK:
             self._times = np.append(self._times, self._period)

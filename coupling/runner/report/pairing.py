@@ -7,16 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coupling.inputs import Clock, Observations
+from coupling.inputs.observations import LEAST_COVERAGE
 from coupling.inputs.time import calendars
 from coupling.runner.report.geography import Stations
 from coupling.runner.results import Array, Field, Results
 
 Match = Literal["date", "season"]
 Indices = NDArray[np.intp]
-
-LEAST_COVERAGE = (
-    0.9  # of an observed mean's interval by the run, so that a lacking leap day costs no December
-)
 
 
 @dataclass(frozen=True)

@@ -186,3 +186,39 @@ def test_the_monthly_mean_of_daily_sums_is_not_a_monthly_sum(monthly):
     firsts = [start for start, _ in bounds]  # as ERA5 has them
     field = monthly(firsts, **file, accumulated="1 d", stamp="start")
     assert field.over(MIDDLES).tolist() == MONTHS.tolist()
+
+
+@pytest.mark.parametrize("interpolation", ["backward", "forward"])
+@pytest.mark.parametrize("stamp", [middle, last_day])
+def test_a_month_without_bounds_is_held_over_that_month(monthly, stamp, interpolation):
+    field = monthly([stamp(2001, month) for month in MONTHS], interpolation=interpolation)
+    assert field.over(DAY * np.array([30.5, 31.5, 58.5, 59.5])).tolist() == [1, 2, 2, 3]
+
+
+def test_a_month_that_is_held_up_to_the_first_ends_there_with_a_warning(monthly):
+    with pytest.warns(BgcWarning, match="read as the mean of the month that ends there"):
+        field = monthly([next_first(2001, month) for month in MONTHS], interpolation="backward")
+    assert field.over(MIDDLES).tolist() == MONTHS.tolist()
+
+
+def test_the_first_of_the_month_is_that_of_the_files_own_zone(monthly):
+    zone = {"units": "days since 2001-01-01 00:00:00 +01:00"}
+    with pytest.warns(BgcWarning, match="stamped on the first day"):
+        field = monthly([first(2001, month) for month in MONTHS], attributes=zone)
+    assert field.over(MIDDLES).tolist() == MONTHS.tolist()
+
+
+def test_means_of_30_days_are_not_those_of_the_calendars_months(observe, write, tmp_path):
+    write(time=("time", 30.0 * MONTHS, {"units": "days since 2000-01-01"}), x=("time", MONTHS, MEAN))
+    found = observe((tmp_path / "in.nc").read_bytes(), "1")
+    assert (found.intervals / DAY).tolist() == [[30 * month - 15, 30 * month + 15] for month in MONTHS]
+
+
+@pytest.mark.parametrize("rows", ["date,x\n2000-01,1\n2000-03,3", "year,month,x\n2000,Jan,1\n2000,March,3"])
+def test_a_table_may_name_only_months(observe, rows):
+    assert (observe(rows, "1").intervals / DAY).tolist() == [[0, 31], [60, 91]]
+
+
+def test_an_observed_climatology_follows_the_start_of_the_run(observe):
+    found = observe("month,x\n2,2\n11,11", "1", Clock("2001-10-01"))
+    assert (found.values.tolist(), (found.intervals / DAY).tolist()) == ([11, 2], [[31, 61], [123, 151]])

@@ -75,6 +75,23 @@ def test_the_ice_dims_shortwave_once(bgc, write, read, standard_name, setting, e
     assert read("probe.nc")["ice"][-1, 0] == pytest.approx(0.9)
 
 
+@pytest.mark.parametrize(
+    ("medium", "settings", "expected"),
+    [
+        ("air", [], 2),
+        ("sea_water", [], 20),
+        ("air", ["inputs.surface_par.under_ice=true"], 20),
+        ("sea_water", ["inputs.surface_par.under_ice=false", "inputs.ice_fraction=0.5"], 10),
+    ],
+)
+def test_the_ice_dims_par_in_the_air(bgc, write, read, medium, settings, expected):
+    write("probe.py", PROBE + ICY)
+    par = ("time", 20, "W m-2", f"surface_downwelling_photosynthetic_radiative_flux_in_{medium}")
+    host = write_host(t=kelvin(), par=par, ice=("time", 90, "%", "sea_ice_area_fraction"))
+    bgc("run", "probe.yaml", *host, *settings, "output.diagnostics=[I0]")
+    assert read("probe.nc")["I0"][-1, 0] == pytest.approx(expected)
+
+
 def test_a_number_may_be_the_light_under_the_ice(bgc, write, read):
     write("probe.py", PROBE + ICY)
     given = "inputs={shortwave: {value: 20, under_ice: true}, ice_fraction: 0.9}"

@@ -143,3 +143,22 @@ def test_the_check_says_how_observations_were_read(bgc):
     line = bgc("check", "decay.yaml", "observations.N.file=obs.nc").stdout.partition("observed N: ")[2]
     for words in ("'N' in obs.nc", "× 0.0713929", "means over their bounds", "at the surface", "value 1"):
         assert words in " ".join(line.split())
+
+
+@pytest.mark.parametrize("file", ["obs.nc", "obs.csv"])
+def test_missing_months_leave_the_others_their_intervals(compare, write, file):
+    seen = np.isin(MONTHS, [2, 3, 5, 8, 11])
+    write_series(STARTS, values=np.where(seen, MEANS, np.nan))
+    write(
+        "obs.csv", "date,N (mmol m-3)\n" + "".join(f"2001-{m + 1:02}-01,{MEANS[m]}\n" for m in MONTHS[seen])
+    )
+    assert compare(f"file: {file}, stamp: start") == (5, EXACT[1])
+
+
+@pytest.mark.parametrize(
+    ("name", "element", "cause"),
+    [("primary_production", "C", "counts nitrogen"), ("primary_production_carbon", "N", "counts carbon")],
+)
+def test_production_is_not_held_against_that_of_another_element(bgc, write, name, element, cause):
+    write("obs.csv", f"date,production (mg {element} m-3 d-1)\n2000-01-02,80\n")
+    assert f"{name} {cause}" in bgc("check", "box.yaml", f"observations.{name}.file=obs.csv").stderr
