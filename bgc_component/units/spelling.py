@@ -22,6 +22,7 @@ _OXYGEN_PER_MILLILITRE = "44.661 umol"  # of the real gas at 0 °C and 1 atm, as
 _SUPERSCRIPTS = str.maketrans("⁻⁺⁰¹²³⁴⁵⁶⁷⁸⁹₂₃₄", "-+0123456789234")
 _SPELLINGS = [
     (r"[µμ]", "u"),
+    (r"\u039c(?i:mol)", "umol"),  # what a header in capitals makes of µmol
     (r"[−–]", "-"),
     (r"\^[({]([-+]?\d+)[)}]", r"^\1"),
     (r"(?<=[A-Za-z)]) +(?=-\d)", ""),  # UDUNITS reads "d -1" as minus one day

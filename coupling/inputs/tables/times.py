@@ -28,6 +28,7 @@ from coupling.inputs.time.stamps import Stamps, mid_months
 
 _TIME = r"t|time.*|days?|hours?|seconds?|decy|doy|(sample_|obs_|iso_?)?date.*|yyyymmdd"
 _PLAINLY_TIME = r"time|date|date[_/]?time|yyyy.*"  # unlike date_creation
+_OF_THE_FILE = r"creat|modif|updat|upload|issued"
 _OF_ODV_SAMPLE = r"time_iso8601|chronological_julian_date"  # the column of dates is then the station's
 _ORDERS: dict[DateOrder, str] = {"mdy": r"(mon|mm)\W(day|dd)\Wy", "dmy": r"(day|dd)\W(mon|mm)\Wy"}
 _YEAR, _MONTH, _DAY, _HOUR = r"year|yr|yyyy", r"month|mon|mo|mm", r"day|dd|dy", r"hour|hr|hh"
@@ -45,7 +46,7 @@ def row_times(roles: Roles, spec: FileSpec) -> Stamps | None:
     elif own := roles.like(_OF_ODV_SAMPLE):
         column = own
     elif dated := [each for each in roles.free() if _holds_dates(each)]:
-        column = roles.take(min(dated, key=lambda each: not re.fullmatch(_PLAINLY_TIME, each.key)))
+        column = roles.take(_when_sampled(dated))
     elif roles.table.like(_YEAR) and roles.table.like(_MONTH):
         has_days = roles.table.like(_DAY)
         times = _from_parts(roles, calendar)
@@ -75,6 +76,18 @@ def row_times(roles: Roles, spec: FileSpec) -> Stamps | None:
         return replace(_whole_months(numbers, stamps.calendar), cycle=True)
     numbers[known] = calendars.decode(numbers[known], units, calendar)
     return Stamps(numbers, calendar)
+
+
+def _when_sampled(dated: list[Column]) -> Column:
+    sampled = [each for each in dated if not re.search(_OF_THE_FILE, each.key)]
+    if not sampled:
+        warnings.warn(
+            f"The time is read from {dated[0].header!r}, which may not be when the samples were taken. "
+            "Name the right column with `time`.",
+            BgcWarning,
+            stacklevel=2,
+        )
+    return min(sampled or dated, key=lambda each: not re.fullmatch(_PLAINLY_TIME, each.key))
 
 
 def _whole_months(times: Floats, calendar: str) -> Stamps:

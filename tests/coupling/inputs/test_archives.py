@@ -126,6 +126,19 @@ def test_a_row_of_units_that_are_mostly_unknown_is_not_the_header(nitrate, comme
     assert nitrate(text).values.tolist() == [4]
 
 
+def test_the_date_of_an_update_is_not_silently_that_of_a_sample(nitrate):
+    both = "last_update,sampled,NO3 (uM)\n2004-01-01,2000-01-03,4"
+    assert nitrate(both).times.tolist() == [2 * DAY]
+    alone = "date_created,NO3 (uM)\n2000-01-03,4"
+    with pytest.warns(BgcWarning, match="'date_created', which may not be when.*`time`"):
+        nitrate(alone)
+    assert nitrate(alone, time="date_created").times.tolist() == [2 * DAY]
+
+
+def test_micromoles_survive_a_header_in_capitals(nitrate):
+    assert nitrate("date,NO3 [µmol/l]\n2000-01-03,4".upper()).values.tolist() == pytest.approx([4])
+
+
 def test_the_notes_say_what_was_decided(nitrate):
     assert nitrate(EXCHANGE, flags=2).notes == (
         "umol/l to mmol m-3: × 1",
