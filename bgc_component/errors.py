@@ -1,6 +1,7 @@
 """What the package raises. Every message names the cause and the remedy."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 
@@ -26,6 +27,15 @@ class IntegrationError(BgcError, RuntimeError):
 
 class BgcWarning(UserWarning):
     """The run goes on, but its user should know."""
+
+
+@contextmanager
+def about(subject: str) -> Iterator[None]:
+    """Put `subject` in front of the message of an `InputError` from this block."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{subject}: {error}") from None
 
 
 def suggest(word: object, known: Iterable[str]) -> str:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from bgc_component.errors import BgcWarning, InputError
+from bgc_component.errors import BgcWarning, InputError, about
 from bgc_component.units.substances import Substance
 from coupling.inputs.arrays import Floats, Indices
 from coupling.inputs.conversions import Wanted, stated_substance
@@ -61,12 +61,10 @@ def read_observations(
             samples = _from_netcdf(dataset, spec, name)
     else:
         samples = _in_intervals(read_samples(paths, spec, name), spec)
-    try:
+    with about(samples.origin):
         samples = _without_padding(_at_site(samples, spec))
         wanted = Wanted(units, substance or stated_substance(name), name=name)
         convert = wanted.of_file(samples.units, samples.substance, spec)
-    except InputError as error:
-        raise InputError(f"{samples.origin}: {error}") from None
     spans = _on_clock(samples, clock)
     order = np.argsort(times := spans.mean(axis=1), kind="stable")
     lon, lat = samples.centre or (None, None)
@@ -119,11 +117,9 @@ def _in_intervals(
     samples: Samples, spec: ObservationSpec, records: tuple[Stamps, Indices] | None = None
 ) -> Samples:
     """The samples with each mean in its interval. `records` are a file's, with those that lack a value."""
-    try:
+    with about(samples.origin):
         stamps, which = records or samples.records()
         stamps = place(stamps, spec.stamp, samples.origin)
-    except InputError as error:
-        raise InputError(f"{samples.origin}: {error}") from None
     intervals = intervals_of(stamps)
     how = "instants" if intervals is None else stamps.how
     return replace(samples.at(replace(stamps, bounds=intervals), which), notes=(how, *samples.notes))

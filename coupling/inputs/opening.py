@@ -1,12 +1,11 @@
 """From the description of an input to its source."""
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import numpy as np
 
-from bgc_component.errors import InputError
+from bgc_component.errors import InputError, about
 from bgc_component.language.counting import counted_by
 from bgc_component.language.declarations import Pool, Tracer
 from coupling.inputs.arrays import Floats
@@ -25,14 +24,6 @@ from coupling.inputs.time.clock import Clock
 from coupling.inputs.time.timeline import Timeline
 
 _AS_IT_IS = InputSpec.model_construct()
-
-
-@contextmanager
-def _about(subject: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{subject}: {error}") from None
 
 
 class Inputs:
@@ -67,7 +58,7 @@ class Inputs:
         """The input `name` in `units`. Without a `spec` it is found by its standard name, or else None."""
         standard_names = (*standard_names, *(KNOWN[name].standard_names if name in KNOWN else ()))
         if spec is None:
-            with _about(name):
+            with about(name):
                 if self._dataset is None or self._dataset.find(*standard_names) is None:
                     return None
         wanted = Wanted(units, stated_substance(name), name != "shortwave", name)
@@ -102,7 +93,7 @@ class Inputs:
 
         provenance = self.provenance["currents"] = Provenance(str(variable))
         reading = Reading(provenance, variable.units, variable.shape[0], stacked, lambda: variable.stamps)
-        with _about(reading.origin):
+        with about(reading.origin):
             return self._in_time(placed(reading, spec or _AS_IT_IS), spec or _AS_IT_IS, self.period)
 
     def read_through(self, times: Floats) -> None:
@@ -124,11 +115,11 @@ class Inputs:
         standard_names: Sequence[str],
         period: tuple[float, float],
     ) -> tuple[Source, Provenance]:
-        with _about(name):
+        with about(name):
             if spec.value is not None or spec.mean is not None:
                 return self._formula(name, spec, wanted, at)
             reading = self._reading(name, spec, at, standard_names)
-        with _about(f"{name} from {reading.origin}"):
+        with about(f"{name} from {reading.origin}"):
             reading = in_units(placed(reading, spec), spec, wanted)
             reading = within_limits(reading, self.target.wet_at(at), name, wanted.units)
             return self._in_time(reading, spec, period), reading.provenance
@@ -170,7 +161,7 @@ class Inputs:
             raise InputError("The host has no file to take it from. Name one with `file`.")
         variable = dataset.choose(spec, name, standard_names)
         is_hosts = self._dataset is not None and variable.stored.file.path in self._dataset.paths
-        with _about(str(variable)):
+        with about(str(variable)):
             return of_variable(variable, spec, self.target, at, name, self._dataset if is_hosts else None)
 
     def _in_time(self, reading: Reading, spec: InputSpec, period: tuple[float, float]) -> Source:

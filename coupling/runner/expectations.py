@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
-from bgc_component.errors import InputError
+from bgc_component.errors import InputError, about
 from coupling.inputs.tables.roles import Roles
 from coupling.inputs.tables.table import read_table
 from coupling.runner.digest import digest
@@ -110,7 +110,7 @@ def read_expectations(path: Path) -> list[Run]:
 
 def _column(path: Path, name: str) -> tuple[Array, Array]:
     """A table's days, and its values under a name."""
-    try:
+    with about(str(path)):
         table = read_table(path)
         time, roles = table.like("days?|time"), Roles(table, None)
         if time is None or time.units not in (None, "d", "day", "days"):
@@ -118,8 +118,6 @@ def _column(path: Path, name: str) -> tuple[Array, Array]:
         days, values = roles.numbers(time), roles.numbers(table.column(name))
         if (gaps := np.isnan(days + values)).any():
             raise InputError(f"Line {time.lines[gaps.argmax()]} lacks a day or {name}. Mend or remove it.")
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
     return days, values
 
 

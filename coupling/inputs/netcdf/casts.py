@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from bgc_component.errors import InputError
+from bgc_component.errors import InputError, about
 from coupling.inputs.arrays import Floats
 from coupling.inputs.netcdf import flags
 from coupling.inputs.netcdf.features import Features
@@ -57,10 +57,8 @@ def read_casts(variable: Variable, spec: FileSpec) -> Samples:
     parts, screening = [], Screening(spec)
     for file in variable.files:
         if stored := file.variables.get(variable.name):
-            try:
+            with about(f"{stored.name!r} in {file.path}"):
                 parts.append(_samples_of(stored, spec, screening))
-            except InputError as error:
-                raise InputError(f"{stored.name!r} in {file.path}: {error}") from None
     return join(parts, screening)
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from bgc_component.errors import BgcWarning, InputError
+from bgc_component.errors import BgcWarning, InputError, about
 from coupling.inputs.arrays import Floats
 from coupling.inputs.conversions import stated_substance
 from coupling.inputs.samples import Samples, depths, join
@@ -30,10 +30,8 @@ def read_samples(paths: Sequence[Path], spec: FileSpec, name: str) -> Samples:
     """The rows of these tables that have a value. `name` picks the column if `spec` does not."""
     parts, screening = [], Screening(spec)
     for path in paths:
-        try:
+        with about(f"In {path}"):
             parts.append(_samples_of(Roles(read_table(path), spec.decimal), spec, name, screening))
-        except InputError as error:
-            raise InputError(f"In {path}: {error}") from None
     samples = join(parts, screening)
     if isinstance(spec, InputSpec):
         _warn_of_single_bottles(samples)

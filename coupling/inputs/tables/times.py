@@ -2,13 +2,11 @@
 
 import re
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
 
-from bgc_component.errors import BgcWarning, InputError
+from bgc_component.errors import BgcWarning, InputError, about
 from coupling.inputs.arrays import Floats
 from coupling.inputs.specs import FileSpec
 from coupling.inputs.tables import cells
@@ -99,14 +97,6 @@ def _whole_months(times: Floats, calendar: str) -> Stamps:
     return Stamps(bounds.mean(axis=1), calendar, bounds, "mean")
 
 
-@contextmanager
-def _on_line(line: int) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"Line {line}: {error}") from None
-
-
 def _holds_dates(column: Column) -> bool:
     filled = [cell for cell in column.cells[:50] if not cells.is_blank(cell)]
     may_be_compact = column.number == 1 or re.fullmatch(_TIME, column.key)
@@ -143,7 +133,7 @@ def _from_dates(column: Column, roles: Roles, spec: FileSpec, calendar: str) -> 
     instants: dict[str, float] = {}
     for text, line in zip(texts, column.lines, strict=True):
         if text not in instants:
-            with _on_line(line):
+            with about(f"Line {line}"):
                 instants[text] = (
                     np.nan if cells.is_blank(text) else calendars.instant(parse_date(text, order), calendar)
                 )
@@ -185,7 +175,7 @@ def _from_parts(roles: Roles, calendar: str) -> Floats:
     instants = np.full(len(lines), np.nan)
     for index in np.flatnonzero(np.isfinite(parts).all(axis=0)).tolist():
         year, month, day, hour, minute, second = parts[:, index]
-        with _on_line(lines[index]):
+        with about(f"Line {lines[index]}"):
             if year < 100 and calendar == "standard":
                 raise InputError(f"The year {year:g} is ambiguous. Write all four digits, or set `calendar`.")
             if not (0 <= hour <= 24 and 0 <= minute < 60):

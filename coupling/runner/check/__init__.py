@@ -9,7 +9,7 @@ from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from bgc_component.errors import InputError
+from bgc_component.errors import InputError, about
 from coupling.inputs.time.calendars import DAY
 from coupling.runner import restart
 from coupling.runner.case import load_case
@@ -81,10 +81,8 @@ def _count_steps(simulation: Simulation, span: float | str | None) -> int:
         )
     if span is None:
         return every * min(ceil(DAY / (every * timing.dt)), _MOST_WINDOWS, left)
-    try:
+    with about("The span"):
         windows = round(timing.clock.span(span) / (every * timing.dt))
-    except InputError as error:
-        raise InputError(f"The span: {error}") from None
     if windows < 1:
         raise InputError(
             f"A span of {span} holds no step of {every * timing.dt:g} s. Give a longer one, like '10 d'."
