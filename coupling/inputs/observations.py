@@ -146,12 +146,10 @@ def _on_clock(samples: Samples, clock: Clock) -> Floats:
         return spans[which] - clock.origin
     first_year = calendars.date_of(clock.origin, clock.calendar).year
 
-    def moved(span: Floats, years: int) -> list[float]:
-        dates = (calendars.date_of(instant, samples.calendar) for instant in span)
-        dates = (date._replace(year=date.year + years) for date in dates)
-        return [calendars.same_date(date, clock.calendar) - clock.origin for date in dates]
+    def moved(span: Floats, years: int) -> Floats:
+        return calendars.years_later(span, years, samples.calendar, clock.calendar) - clock.origin
 
-    def in_first_year(span: Floats) -> list[float]:
+    def in_first_year(span: Floats) -> Floats:
         years = first_year - calendars.date_of(span.mean(), samples.calendar).year
         start, end = moved(span, years)
         return moved(span, years + (end < LEAST_COVERAGE * (end - start)))
@@ -207,7 +205,7 @@ def _from_grid(dataset: Dataset, name: str, spec: ObservationSpec) -> Samples:
     ]
     kept = values.flatten()
     below = screening.by_flags(kept, flagged)
-    screening.below_detection(kept, below, lambda index: f"The value {kept[index]:g} is flagged as")
+    screening.below_detection(kept, below)
     if np.isnan(values).all():
         raise InputError("It holds only missing values there.")
     samples = Samples(

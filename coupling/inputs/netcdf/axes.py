@@ -16,7 +16,7 @@ _NAMES = {
     "Y": r"y|y_?[a-z]|j|j_.|n[jy]|n?lat.*|eta_.*|y[tu]_ocean|y_grid.*",
     "X": r"x|x_?[a-z]|i|i_.|n[ix]|n?lon.*|xi_.*|x[tu]_ocean|x_grid.*",
 }
-_POSITIONS = {
+POSITIONS = {
     "X": ("longitude", r"degrees?_?e(ast)?", r"(nav_|geo|t)?lon(g|gitude)?(_\w+)?"),
     "Y": ("latitude", r"degrees?_?n(orth)?", r"(nav_|geo|t)?lat(itude)?(_\w+)?"),
 }
@@ -37,7 +37,8 @@ def find_axes(variable: Stored, files: list[File], spec: FileSpec) -> Axes:
     """The axes of `variable`. Coordinates may be in other `files`, but those of its own file come first."""
     nearby = _candidates(variable, files)
     lon, lat = (next((each for each in nearby if _is_position(each, axis)), None) for axis in "XY")
-    time, depth = _named(spec.time, nearby, "time"), _named(spec.depth, nearby, "depth")
+    time = None if spec.time is None else named(spec.time, nearby, "time")
+    depth = None if spec.depth is None else named(spec.depth, nearby, "depth")
     found = {"T": time.dimensions[0]} if time and time.dimensions else {}
     if depth and len(depth.dimensions) == 1 and _stated_axis(depth.dimensions[0], nearby) != "T":
         found["Z"] = depth.dimensions[0]
@@ -86,17 +87,18 @@ def _candidates(variable: Stored, files: list[File]) -> list[Stored]:
     )
 
 
-def _named(name: str | int | None, nearby: list[Stored], setting: str) -> Stored | None:
+def named(name: str | int, nearby: Iterable[Stored], setting: str) -> Stored:
+    """The one among the variables on a field's dimensions that a setting names."""
     known = {each.name: each for each in nearby}
-    if name is None or name in known:
-        return known.get(str(name)) if name else None
-    raise InputError(
-        f"`{setting}` names {name!r}, which is no variable on its dimensions. {suggest(name, known)}"
-    )
+    if name not in known:
+        raise InputError(
+            f"`{setting}` names {name!r}, which is no variable on its dimensions. {suggest(name, known)}"
+        )
+    return known[str(name)]
 
 
 def _is_position(variable: Stored, axis: str) -> bool:
-    standard_name, units, name = _POSITIONS[axis]
+    standard_name, units, name = POSITIONS[axis]
     if variable.text("standard_name") == standard_name or _matches(units, variable.text("units")):
         return True
     return _matches(name, variable.name) and _matches("(deg.*)?", variable.text("units"))

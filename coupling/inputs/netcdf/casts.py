@@ -10,7 +10,7 @@ from bgc_component.errors import InputError, about
 from coupling.inputs.arrays import Floats
 from coupling.inputs.netcdf import flags
 from coupling.inputs.netcdf.features import Features
-from coupling.inputs.netcdf.file import File, Stored
+from coupling.inputs.netcdf.file import File, Stored, blank_codes
 from coupling.inputs.netcdf.records import calendar_of, read_stamps, time_method
 from coupling.inputs.netcdf.variable import Variable
 from coupling.inputs.samples import Samples, depths, join
@@ -77,8 +77,7 @@ def _samples_of(stored: Stored, spec: FileSpec, screening: Screening) -> Samples
     values, time = features.numbers(stored, valid_range=True), features.time(spec.time)
     if time is None:
         raise InputError("It has no times. Name their variable with `time`.")
-    for code in spec.missing or ():
-        values[np.isclose(values, code, rtol=1e-6, atol=0)] = np.nan
+    blank_codes(values, spec.missing or ())
     places = features.places(time)
     depth = _depth(features, spec, places)
     screening.note(f"time from {time.name!r}")
@@ -109,7 +108,7 @@ def _samples_of(stored: Stored, spec: FileSpec, screening: Screening) -> Samples
     times, calendar = _instants(time, places[:, 0], spec)
     screening.leave_out(values, np.isnan(times), "having no time")
     screening.by_flags_of_place(values, of_place)
-    screening.below_detection(values, below, lambda index: f"The value {values[index]:g} is flagged as")
+    screening.below_detection(values, below)
     origin, units = f"{stored.name!r} in {stored.file.path}", spec.units or stored.text("units") or None
     samples = Samples(origin, units, values, times, metres, substance=stored.substance)
     samples = replace(samples, calendar=calendar, method=time_method(stored, time))

@@ -7,12 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bgc_component.errors import InputError, suggest
+from bgc_component.errors import InputError
 from coupling.inputs.arrays import Floats, Indices
+from coupling.inputs.netcdf import axes
 from coupling.inputs.netcdf.file import Stored
 from coupling.inputs.netcdf.flags import dimensions_of, holds_text
-
-_POSITIONS = {"lon": ("longitude", "e(ast)?"), "lat": ("latitude", "n(orth)?")}
 
 
 class Features:
@@ -63,10 +62,7 @@ class Features:
 
     def named(self, name: str | int, setting: str) -> Stored:
         """The variable that a setting names."""
-        if name not in self:
-            hint = suggest(name, self._variables)
-            raise InputError(f"`{setting}` names {name!r}, which is no variable on its dimensions. {hint}")
-        return self[str(name)]
+        return axes.named(name, self._variables.values(), setting)
 
     def time(self, name: str | int | None) -> Stored | None:
         """The variable `name`, or else the one that is most clearly the samples' time."""
@@ -124,9 +120,9 @@ def _times(variables: list[Stored]) -> list[Stored]:
 
 def _positions(variables: list[Stored], axis: str) -> list[Stored]:
     """Those that may be a `lon` or `lat`, the clearest first."""
-    name, units = _POSITIONS[axis]
+    name, units, _ = axes.POSITIONS["X" if axis == "lon" else "Y"]
     found = [each for each in variables if each.text("standard_name") == name]
-    found += [each for each in variables if re.fullmatch(f"(?i)degrees?_?{units}", each.text("units"))]
+    found += [each for each in variables if re.fullmatch(f"(?i){units}", each.text("units"))]
     return found + [each for each in variables if each.name.lower() in (axis, name)]
 
 

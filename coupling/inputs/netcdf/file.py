@@ -2,6 +2,7 @@
 
 import math
 from collections import OrderedDict
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -144,6 +145,12 @@ class Stored:
         return (
             [] if any(isinstance(limit, str) for limit in limits) or limits == [-np.inf, np.inf] else limits
         )
+
+
+def blank_codes(values: Floats, codes: Iterable[float]) -> None:
+    """Set to NaN the values that are one of the user's codes, which a file may hold in single precision."""
+    for code in codes:
+        values[np.isclose(values, code, rtol=1e-6, atol=0)] = np.nan
 
 
 def _unsigned(number: float, size: int) -> float:

@@ -10,7 +10,7 @@ from coupling.inputs.arrays import Floats
 from coupling.inputs.netcdf.file import Stored
 from coupling.inputs.specs import FileSpec
 from coupling.inputs.time import calendars
-from coupling.inputs.time.stamps import Stamps, mid_months
+from coupling.inputs.time.stamps import Stamps, contain, mid_months
 
 
 def calendar_of(time: Stored, spec: FileSpec) -> str:
@@ -58,9 +58,7 @@ def _bounds(time: Stored, times: Floats, units: str, calendar: str) -> Floats | 
         np.sort(limits).reshape(-1, 2), stored.text("units") if has_own_units else units, calendar
     )
     # Bounds that miss their stamps were left behind when the time was recoded, unless of a climatology.
-    fit = (
-        "climatology" in time.attributes or ((bounds[:, 0] <= times + 1) & (times - 1 <= bounds[:, 1])).all()
-    )
+    fit = "climatology" in time.attributes or contain(bounds, times)
     return bounds if fit and (bounds[:, 0] < bounds[:, 1]).any() else None
 
 

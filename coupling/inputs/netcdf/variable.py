@@ -12,7 +12,7 @@ from coupling.inputs.arrays import Floats, Indices, Selection, runs, span
 from coupling.inputs.conversions import conversion
 from coupling.inputs.netcdf import levels, tiles
 from coupling.inputs.netcdf.axes import completed, find_axes
-from coupling.inputs.netcdf.file import File, Stored
+from coupling.inputs.netcdf.file import File, Stored, blank_codes
 from coupling.inputs.netcdf.records import merge, read_stamps, time_method
 from coupling.inputs.specs import FileSpec, ObservationSpec
 from coupling.inputs.time.stamps import Stamps
@@ -64,8 +64,7 @@ class Variable:
             for part, group in groupby(places, key=lambda place: place[0])
         ]
         values = blocks[0] if len(blocks) == 1 else np.concatenate(blocks)
-        for code in self.spec.missing or ():
-            values[np.isclose(values, code, rtol=1e-6, atol=0)] = np.nan
+        blank_codes(values, self.spec.missing or ())
         return np.ascontiguousarray(values if isinstance(records, slice) else values[0])
 
     def positions(self) -> tuple[Floats, Floats] | None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -10,7 +11,7 @@ from bgc_component.errors import InputError
 from bgc_component.units.substances import Substance
 from coupling.inputs.arrays import Flags, Floats, Indices
 from coupling.inputs.samples.quality import Screening
-from coupling.inputs.space.horizontal import EARTH_RADIUS
+from coupling.inputs.space.horizontal import distances
 from coupling.inputs.time.stamps import Stamps
 
 SAME_SITE = 100e3  # m within which samples count as those of one station
@@ -64,7 +65,7 @@ class Samples:
         """The same samples with further notes."""
         return replace(self, notes=(*self.notes, *clauses))
 
-    @property
+    @cached_property
     def centre(self) -> tuple[float, float] | None:
         """The median longitude and latitude. Each is that of a sample, as a mean fails at the date line."""
         if self.lon is None or self.lat is None or not (known := np.isfinite(self.lon + self.lat)).any():
@@ -82,14 +83,6 @@ class Samples:
         if self.lon is None or self.lat is None:
             return np.full(self.values.shape, np.nan)
         return distances(self.lon, self.lat, lon, lat)
-
-
-def distances(lons: Floats, lats: Floats, lon: float, lat: float) -> Floats:
-    """The distances (m) of many positions from one, along great circles."""
-    east, north = np.radians(lons - lon), np.radians(lats - lat)
-    widths = np.cos(np.radians(lat)) * np.cos(np.radians(lats))
-    haversine = np.sin(north / 2) ** 2 + widths * np.sin(east / 2) ** 2
-    return np.asarray(2 * EARTH_RADIUS * np.arcsin(np.sqrt(haversine.clip(0, 1))))
 
 
 def join(parts: Sequence[Samples], screening: Screening) -> Samples:

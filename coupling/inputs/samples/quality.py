@@ -117,11 +117,14 @@ class Screening:
         for name, scheme, flags in () if self._spec.flags == "all" else flagged:
             self.leave_out(values, np.isin(flags, scheme.bad), f"a bad {name!r}")
 
-    def below_detection(self, values: Floats, below: Flags, describe: Callable[[int], str]) -> None:
+    def below_detection(
+        self, values: Floats, below: Flags, describe: Callable[[int], str] | None = None
+    ) -> None:
         """Replace the values `below` detection. They hold their limit, or infinity if that is not known."""
         below, choice = below & ~np.isnan(values), self._spec.below_detection
         if not below.any():
             return
+        describe = describe or (lambda index: f"The value {values[index]:g} is flagged as")
         if choice is None:
             raise InputError(
                 f"{describe(int(below.argmax()))} below detection. Say what such values count as, with "

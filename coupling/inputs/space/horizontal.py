@@ -64,7 +64,7 @@ class FileGrid:
 
         tree = KDTree(_on_sphere(self._lon[rows, columns], self._lat[rows, columns]).T)
         chord, index = tree.query(_on_sphere(lon, lat).T)
-        return rows[index], columns[index], 2 * EARTH_RADIUS * np.arcsin(np.minimum(chord / 2, 1))
+        return rows[index], columns[index], _arc(chord)
 
     def _column(self, lon: Floats) -> Floats:
         if self.shape[1] == 1:
@@ -104,6 +104,11 @@ def position(lon: float, lat: float) -> str:
     return f"{lon:g}°E, {lat:g}°N"
 
 
+def distances(lons: Floats, lats: Floats, lon: float, lat: float) -> Floats:
+    """The distances (m) of many positions from one, along great circles."""
+    return _arc(np.linalg.norm(_on_sphere(lons, lats) - _on_sphere(np.array([lon]), np.array([lat])), axis=0))
+
+
 def lie_within(
     cells: float, points: tuple[Floats, Floats], grid: tuple[Floats, Floats], rows: Indices, columns: Indices
 ) -> bool:
@@ -133,6 +138,10 @@ def _first_column(lon: Floats, lat: Floats) -> int:
 def _on_sphere(lon: Floats, lat: Floats) -> Floats:
     east, north = np.radians(lon), np.radians(lat)
     return np.array([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)])
+
+
+def _arc(chord: Floats) -> Floats:
+    return np.asarray(2 * EARTH_RADIUS * np.arcsin(np.minimum(chord / 2, 1)))
 
 
 def fraction(axis: Floats, values: Floats) -> Floats:

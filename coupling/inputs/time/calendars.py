@@ -69,6 +69,12 @@ def in_year(moment: float, year: int, calendar: str) -> float:
     return same_date(date_of(moment, calendar)._replace(year=year), calendar)
 
 
+def years_later(span: Floats, years: int, calendar: str, into: str) -> Floats:
+    """The instants in the calendar `into` that have the dates of those in `span`, so many years on."""
+    dates = (date_of(moment, calendar) for moment in span)
+    return np.array([same_date(date._replace(year=date.year + years), into) for date in dates])
+
+
 def first_of_month(moment: float, calendar: str) -> float:
     """The instant at which an instant's month begins."""
     return instant(date_of(moment, calendar)._replace(day=1, seconds=0.0), calendar)

@@ -10,7 +10,7 @@ import numpy as np
 from coupling.inputs.arrays import Floats
 from coupling.inputs.time import calendars
 from coupling.inputs.time.calendars import DAY, LONGEST_YEAR
-from coupling.inputs.time.stamps import Stamps
+from coupling.inputs.time.stamps import Stamps, contain
 
 _LEAP_YEAR = 2000  # has a place for every date
 
@@ -26,7 +26,7 @@ def within_one_cycle(stamps: Stamps) -> Stamps:
     # Running means overlap too, but their starts move on through the years.
     spans_years = widest > LONGEST_YEAR and overlap > 0 and np.median(starts) - starts[0] < LONGEST_YEAR
     if spans_years or (
-        stamps.cycle is True and (widest > LONGEST_YEAR or not _contain(stamps.bounds, stamps.times))
+        stamps.cycle is True and (widest > LONGEST_YEAR or not contain(stamps.bounds, stamps.times))
     ):
         return _within_a_year(stamps, stamps.bounds)
     return stamps
@@ -57,7 +57,7 @@ def _within_a_year(stamps: Stamps, bounds: Floats) -> Stamps:
     folded = np.array([_around(time, limits, calendar) for time, limits in zip(times, bounds, strict=True)])
     starts, ends = folded[np.argsort(times)].T
     # Bounds that only name the first and the last year, or a winter that was cut in two, say nothing.
-    tile = _contain(folded, times) and (ends[:-1] - starts[1:]).max(initial=0) <= DAY
+    tile = contain(folded, times) and (ends[:-1] - starts[1:]).max(initial=0) <= DAY
     return replace(
         stamps, times=times, bounds=folded if tile else None, method=stamps.method or "mean", cycle=True
     )
@@ -71,7 +71,3 @@ def _around(time: float, limits: Floats, calendar: str) -> tuple[float, float]:
     )
     first = max(each for each in starts if each <= time)
     return first, min(each for each in ends if each > first)
-
-
-def _contain(bounds: Floats, times: Floats) -> bool:
-    return bool(((bounds[:, 0] <= times + 1) & (times - 1 <= bounds[:, 1])).all())

@@ -27,6 +27,11 @@ class Stamps:
         return None if self.method == "point" else self.bounds
 
 
+def contain(bounds: Floats, times: Floats) -> bool:
+    """Whether each time lies within its bounds, to a second."""
+    return bool(((bounds[:, 0] <= times + 1) & (times - 1 <= bounds[:, 1])).all())
+
+
 def mid_months(months: Floats) -> Stamps:
     """The stamps of a climatology whose records are the months 1 to 12, perhaps padded with 0 and 13."""
     is_padded = months[0] == 0 and months[-1] == 13

@@ -7,8 +7,8 @@ import numpy as np
 from bgc_component.errors import InputError
 from coupling.inputs import Observations
 from coupling.inputs.arrays import Flags, Indices
-from coupling.inputs.samples import SAME_SITE, distances
-from coupling.inputs.space.horizontal import FileGrid
+from coupling.inputs.samples import SAME_SITE
+from coupling.inputs.space.horizontal import FileGrid, distances
 from coupling.runner.digest import map_cells
 from coupling.runner.results import Array, Results
 

@@ -91,12 +91,12 @@ def _in_last_year(clock: Clock, spans: Array, end: float) -> Array:
     final = calendars.date_of(clock.origin + end, clock.calendar).year
 
     def moved(span: Array) -> list[float]:
-        dates = [calendars.date_of(clock.origin + seconds, clock.calendar) for seconds in span]
+        instants = clock.origin + span
+        dates = [calendars.date_of(instant, clock.calendar) for instant in instants]
         for years in final - dates[1].year + np.array([1, 0, -1]):
             if dates[0].year + years >= 1 or clock.calendar not in ("standard", "julian"):  # no year 0
                 start, stop = (
-                    calendars.same_date(date._replace(year=date.year + years), clock.calendar) - clock.origin
-                    for date in dates
+                    calendars.years_later(instants, years, clock.calendar, clock.calendar) - clock.origin
                 )
                 if start + LEAST_COVERAGE * (stop - start) <= end:
                     return [start, stop]
