@@ -12,6 +12,7 @@ from bgc_component.language.standard_inputs import STANDARD_INPUTS
 from coupling.hosts import Host
 from coupling.inputs import Inputs, Source
 from coupling.inputs.provenance import Provenance
+from coupling.inputs.quantities import split_quantity
 from coupling.inputs.standard_names import UNDER_ICE
 from coupling.runner.case import Case
 from coupling.runner.validation import noting
@@ -118,12 +119,13 @@ class _Finder:
             is_above = self._is_par_above_ice()
             self._inputs.provenance["surface_par"].clauses += ["dimmed by the ice"] * is_above
             return not is_above
-        light, ice = (self._inputs.provenance[name] for name in ("shortwave", "ice_fraction"))
-        spec = self._case.inputs.get("shortwave")
+        light = self._inputs.provenance["shortwave"]
+        spec, ice = (self._case.inputs.get(name) for name in ("shortwave", "ice_fraction"))
         is_under = spec.under_ice if spec else None
         if is_under is None:  # a host's nameless shortwave is most often its flux into the water
             is_under = UNDER_ICE.get(light.standard_name, None if light.from_host else False)
-        if is_under is None and (ice.origin != "a number" or ice.extremes[1] > 0):
+        is_open_water = ice and ice.value is not None and split_quantity(ice.value)[0] == 0
+        if is_under is None and not is_open_water:
             warnings.warn(
                 f"The shortwave {light.origin} may be that above the ice or that below it. It is dimmed by "
                 "`ice_fraction`. Set `under_ice` under `inputs.shortwave` to true if it has passed the ice "

@@ -75,6 +75,14 @@ def test_the_ice_dims_shortwave_once(bgc, write, read, standard_name, setting, e
     assert read("probe.nc")["ice"][-1, 0] == pytest.approx(0.9)
 
 
+@pytest.mark.parametrize(("ice", "is_in_doubt"), [("0", False), ("'0 %'", False), ("0.5", True)])
+def test_shortwave_is_in_doubt_only_under_some_ice(bgc, write, ice, is_in_doubt):
+    write("probe.py", PROBE + ICY)
+    host = write_host(t=kelvin(), sw=("time", 20, "W m-2", "surface_net_downward_shortwave_flux"))
+    said = bgc("run", "probe.yaml", *host, f"inputs.ice_fraction={ice}", "output.diagnostics=[I0]").stderr
+    assert ("`under_ice`" in said) == is_in_doubt
+
+
 @pytest.mark.parametrize(
     ("medium", "settings", "expected"),
     [
