@@ -56,8 +56,8 @@ def mixed_sums(written: Written, model: "Model") -> list[str]:
     mixed = []
     for terms in _analyse(written, model)[1]:
         known = [(term, counts) for term, counts in terms if counts is not None]
-        for other in [each for each in known if each[1] != known[0][1]][:1]:
-            pairs = (known[0], other)
+        if others := [each for each in known if each[1] != known[0][1]]:
+            pairs = (known[0], others[0])
             mixed.append(", but ".join(f"{spell(term)} counts {_spell(counts)}" for term, counts in pairs))
     return mixed
 

@@ -11,10 +11,8 @@ from bgc_component.units.spelling import AMOUNT, factor, parse, respell
 from bgc_component.units.substances import OXYGEN, Substance
 
 SEA_WATER_DENSITY = 1025.0  # kg m-3, between amounts per mass and per volume
-_WEIGHED_ONE_WAY = (
-    "oxygen",
-    "iron",
-)  # a bare mass of nitrate may be that of N or of NO3, but not so of these
+# A bare mass of nitrate may be that of N or of NO3, but not so of these.
+_WEIGHED_ONE_WAY = ("oxygen", "iron")
 
 
 class Amount(NamedTuple):

@@ -57,9 +57,9 @@ class Conversion:
         """The units and the factor, for the user."""
         if self == Conversion() and given in (None, wanted):
             return f"in {wanted}" if wanted != "1" else "without units"
-        terms = f"× {self.scale:.6g}" + f" {'+' if self.offset > 0 else '−'} {abs(self.offset):g}" * bool(
-            self.offset
-        )
+        terms = f"× {self.scale:.6g}"
+        if self.offset:
+            terms += f" {'+' if self.offset > 0 else '−'} {abs(self.offset):g}"
         how = f" ({', '.join(self.how)})" * bool(self.how)
         return f"{given or wanted} to {wanted}: {'10^x ' * self.logarithmic}{terms}{how}"
 

@@ -129,10 +129,8 @@ class Inputs:
         number, given = split_quantity(spec.mean if spec.value is None else spec.value)
         convert = wanted.of_number(given or spec.units or units)
         swing, swing_units = split_quantity(spec.amplitude or 0.0)
-        middle, amplitude = (
-            convert.of(number),
-            swing * wanted.of_number(swing_units or spec.units or units).scale,
-        )
+        middle = convert.of(number)
+        amplitude = swing * wanted.of_number(swing_units or spec.units or units).scale
         extremes = middle - abs(amplitude), middle + abs(amplitude)
         lowest, highest, _ = limits(name, units)
         for value in extremes:

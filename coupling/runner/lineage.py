@@ -123,9 +123,8 @@ def _identify(path: Path) -> tuple[dict[str, str], list[float]]:
     """The global attributes of a run's output and the times of its records. Any other file has neither."""
     with suppress(OSError, IndexError), netCDF4.Dataset(path.absolute()) as dataset:
         if "run_id" in dataset.ncattrs():
-            return {name: str(dataset.getncattr(name)) for name in dataset.ncattrs()}, dataset["time"][
-                :
-            ].tolist()
+            attributes = {name: str(dataset.getncattr(name)) for name in dataset.ncattrs()}
+            return attributes, dataset["time"][:].tolist()
     return {}, []
 
 

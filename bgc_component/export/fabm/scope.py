@@ -14,12 +14,8 @@ DAY = 86400  # s; the module works in days, as FABM's models usually do, and tel
 SECONDS_PER_DAY = sympy.Symbol(" seconds_per_day")
 NUDGE = "nudge"
 
-_OWN_SUFFIXES = (
-    "sms",
-    "sfl",
-    "bfl",
-    "w",
-)  # FABM adds these variables for each tracer, and the first for a pool
+# FABM adds these variables for each tracer, and the first for a pool.
+_OWN_SUFFIXES = ("sms", "sfl", "bfl", "w")
 _DOUBLE = re.compile(r"(?<![\w.])(\d[\d.]*(?:e[-+]?\d+)?)_dp\b")
 
 

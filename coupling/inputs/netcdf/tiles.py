@@ -73,9 +73,8 @@ def _of_nemo(file: File) -> _Tile | None:
 
 def _of_fms(file: File) -> _Tile | None:
     for each in file.variables.values():
-        ends = np.ravel(
-            each.attributes.get("domain_decomposition", [])
-        )  # of the whole axis, then of this part
+        # Those of the whole axis, then of this part.
+        ends = np.ravel(each.attributes.get("domain_decomposition", []))
         if len(ends) == 4 and each.shape == (ends[3] - ends[2] + 1,) != (ends[1] - ends[0] + 1,):
             return _Tile(file.path.suffix, "`mppnccombine`")
     return None

@@ -125,9 +125,8 @@ def _nominal(frame: Frame, count: int, at: Location) -> Iterator[Floats]:
         return
     if _has_depths(frame.cells):
         yield _depths_over(frame.cells, frame.window)[:count]
-    for full in [
-        file.variables["e3t_1d"].read().ravel() for file in frame.cells.files if "e3t_1d" in file.variables
-    ][:1]:
+    if mesh := next((file for file in frame.cells.files if "e3t_1d" in file.variables), None):
+        full = mesh.variables["e3t_1d"].read().ravel()
         yield (full.cumsum() - full / 2)[:count]  # NEMO's own depths are not halfway between the faces
 
 

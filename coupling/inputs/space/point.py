@@ -65,9 +65,8 @@ def column_of(dataset: Dataset, lon: float | None, lat: float | None) -> Column:
 def _warn_of_a_higher_floor(dataset: Dataset, water: Water, faces: Floats, row: int, column: int) -> None:
     """A field that was filled in below the sea floor, or on land, makes too deep a column."""
     variable = water.variable
-    for floor in [dataset[name] for kind in SEA_FLOOR for name in dataset.named(kind)][:1]:
-        if floor.shape[1:] != (1, *variable.shape[2:]):
-            continue
+    floor = next((dataset[name] for kind in SEA_FLOOR for name in dataset.named(kind)), None)
+    if floor and floor.shape[1:] == (1, *variable.shape[2:]):
         stored = conversion(floor.units or "m", "m")(floor.read(0)[0])
         depth = levels.sea_floor(stored, water.surface, floor.stored.text("positive"))[row, column]
         if depth <= faces[-2]:

@@ -44,10 +44,8 @@ class Stencil:
         if dry.any():
             row[dry], column[dry], distance = grid.nearest(lon[dry], lat[dry], wet)
             if distance.max() > reach:
-                worst, other = (
-                    distance.argmax(),
-                    "" if grid.scattered else ", or give gaps a value with `fill`",
-                )
+                worst = distance.argmax()
+                other = "" if grid.scattered else ", or give gaps a value with `fill`"
                 raise InputError(
                     f"Its nearest value to {position(lon[dry][worst], lat[dry][worst])} is "
                     f"{distance[worst] / 1e3:.0f} km away. Raise `reach`{other}."
