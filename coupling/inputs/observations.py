@@ -92,7 +92,7 @@ def _at_site(samples: Samples, spec: ObservationSpec) -> Samples:
     """The samples within `reach` of `lon` and `lat`. Without a `reach`, all of them are put there."""
     if spec.lon is None or spec.lat is None:
         return samples
-    if spec.reach is None or samples.centre is None:
+    if spec.reach is None:
         if samples.spread > SAME_SITE:
             warnings.warn(
                 f"The samples of {samples.origin} lie up to {samples.spread / 1e3:.0f} km from their median, "
@@ -103,6 +103,11 @@ def _at_site(samples: Samples, spec: ObservationSpec) -> Samples:
             )
         lon, lat = (np.full(samples.values.shape, each) for each in (spec.lon, spec.lat))
         return replace(samples, lon=lon, lat=lat)
+    if samples.centre is None:
+        raise InputError(
+            "Its samples have no positions for `reach` to choose by. Give them a `longitude` and a "
+            "`latitude`, or leave `reach` out if all are from `lon` and `lat`."
+        )
     distances = samples.distances(spec.lon, spec.lat)
     if not (near := distances <= spec.reach).any():
         nearest = np.ceil(np.nanmin(distances) / 1e3)
@@ -110,7 +115,9 @@ def _at_site(samples: Samples, spec: ObservationSpec) -> Samples:
             f"No sample lies within {spec.reach / 1e3:g} km of `lon` and `lat`. "
             f"Check those, or set `reach: {nearest:.0f} km` to take the nearest."
         )
-    return samples.only(near).noting(f"{(~near).sum()} left out for lying beyond {spec.reach / 1e3:g} km")
+    beyond, unplaced = (distances > spec.reach).sum(), np.isnan(distances).sum()
+    samples = samples.only(near).noting(f"{beyond} left out for lying beyond {spec.reach / 1e3:g} km")
+    return samples.noting(f"{unplaced} left out for having no position") if unplaced else samples
 
 
 def _in_intervals(

@@ -196,6 +196,10 @@ def _degrees(roles: Roles, spec: FileSpec, pattern: str, negative: str) -> Float
         return None
     for cell, line in zip(column.cells, column.lines, strict=True):
         if not (cells.is_blank(cell) or cells.is_value(cell)):
+            if isinstance(spec, ObservationSpec) and spec.reach is not None:
+                raise InputError(
+                    f"Line {line}: {cell!r} is no number, and `reach` needs it. Write decimal degrees."
+                )
             if isinstance(spec, ObservationSpec) and spec.lon is None:
                 warnings.warn(
                     f"The positions in {roles.table.path} are not used, as {cell!r} in line {line} is no "

@@ -300,6 +300,23 @@ def test_unreadable_positions_are_not_silently_dropped(nitrate):
     assert nitrate(text, lon=-60, lat=40).lon == -60
 
 
+def test_reach_keeps_no_sample_whose_position_is_unknown(nitrate):
+    def near(header, *columns, reach="50 km"):
+        return nitrate(cast(header, *columns, (1, 2, 3)), lon=-60, lat=40, reach=reach)
+
+    with pytest.raises(InputError, match="Line 3: '10 N' is no number"):
+        near("lon,lat,depth", [-60] * 3, (40, "10 N", 40))
+    assert near("lon,lat,depth", [-60] * 3, (40, 10, 40)).depths.tolist() == [1, 3]
+
+    with pytest.raises(InputError, match="leave `reach` out"):
+        near("lon,depth", [-60] * 3)
+    assert near("lon,depth", [-60] * 3, reach=None).depths.tolist() == [1, 2, 3]
+
+    found = near("lon,lat,depth", [-60] * 3, (40, 10, ""))
+    assert found.depths.tolist() == [1]
+    assert found.notes[-2:] == ("1 left out for lying beyond 50 km", "1 left out for having no position")
+
+
 @pytest.mark.parametrize(
     ("name", "value"), [("PO4", 1), ("[PO4]3-", 1), ("CO3", 2), ("NH4", 3), ("NO3", 4), ("NO3+NO2", 5)]
 )
