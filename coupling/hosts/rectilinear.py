@@ -7,8 +7,7 @@ import numpy as np
 from coupling.hosts.domain import Coordinate, axis
 from coupling.hosts.transport.mesh import Array, Mesh, X, Y, lower
 from coupling.hosts.transport.tiles import Tile
-
-EARTH_RADIUS = 6371e3  # m
+from coupling.inputs.space.horizontal import EARTH_RADIUS
 
 
 @dataclass(frozen=True)

@@ -97,8 +97,13 @@ def _whole_months(times: Floats, calendar: str) -> Stamps:
     return Stamps(bounds.mean(axis=1), calendar, bounds, "mean")
 
 
+def _first_filled(column: Column) -> list[str]:
+    """Enough of a column's cells to tell what it holds."""
+    return [cell for cell in column.cells[:50] if not cells.is_blank(cell)]
+
+
 def _holds_dates(column: Column) -> bool:
-    filled = [cell for cell in column.cells[:50] if not cells.is_blank(cell)]
+    filled = _first_filled(column)
     may_be_compact = column.number == 1 or re.fullmatch(_TIME, column.key)
     dates = sum(
         cells.is_date(cell) or bool(may_be_compact and re.fullmatch(_COMPACT_DATE, cell)) for cell in filled
@@ -107,7 +112,7 @@ def _holds_dates(column: Column) -> bool:
 
 
 def _holds_months(column: Column) -> bool:
-    filled = [cell for cell in column.cells[:50] if not cells.is_blank(cell)]
+    filled = _first_filled(column)
     return bool(filled) and all(map(YEAR_AND_MONTH.fullmatch, filled))
 
 
