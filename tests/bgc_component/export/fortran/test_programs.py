@@ -2,6 +2,7 @@
 
 import re
 import subprocess
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,6 +12,7 @@ import coupling
 
 SHIPPED = ("fennel1996", "kuhn2015", "npzd", "redfield", "rtm")
 NX, NY, NZ = 40, 8, 10
+STORED = Path(__file__).parents[3] / "coupling" / "stored_by_hosts"
 
 
 @pytest.mark.parametrize("model", [*SHIPPED, "lagoon", "awkward", "bare"])
@@ -171,3 +173,14 @@ def test_a_hosts_own_cmake_build_can_take_the_export_in(build, run, tmp_path):
     run("cmake", "-S", tmp_path, "-B", tmp_path / "build", "-DCMAKE_BUILD_TYPE=Debug", "-DBGC_MPI=OFF")
     run("cmake", "--build", tmp_path / "build")
     assert run(tmp_path / "build" / "host").stdout.split() == ["dye"]
+
+
+@pytest.mark.parametrize("kept", sorted(STORED.glob("format_*")), ids=lambda folder: folder.name)
+def test_a_fortran_hosts_restart_from_an_earlier_release_continues(build, run, tmp_path, kept):
+    folder = build("lagoon")
+    flags = [f"-I{folder}/modules", f"-L{folder}", f"-Wl,-rpath,{folder}", "-lbgc"]
+    run("gfortran", STORED / "host.f90", *flags, cwd=tmp_path)
+    found = np.array(run(tmp_path / "a.out", cwd=kept).stdout.split(), dtype=float)
+    expected, state = np.loadtxt(kept / "outcome.txt"), 4 * 3 * 4 + 4
+    np.testing.assert_allclose(found[:state], expected[:state], rtol=1e-12)
+    np.testing.assert_allclose(found[state:], expected[state:], rtol=1e-8, atol=1e-14 * expected.max())
