@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 
 from bgc_component.arrays import Array, as_mask, readable
 from bgc_component.errors import InputError
+from bgc_component.inputs import check_celsius
 from bgc_component.layout import Layout, vertical_axis
-from bgc_component.supply import check_celsius
 
 _SAMPLE = 64  # cells, so that a check costs no pass over the memory
 

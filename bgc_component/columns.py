@@ -13,7 +13,7 @@ from bgc_component.arrays import Array, address, as_mask
 from bgc_component.errors import InputError
 from bgc_component.layout import Layout, vertical_axis
 
-MAX_AXES = 5  # as in fortran/bgc_blocks.f90
+MAX_AXES = 5  # as in fortran/grid/bgc_blocks.f90
 Kind = Literal["cells", "layers", "surface"]
 
 
@@ -40,7 +40,7 @@ def table(fields: Sequence[Field | None]) -> Array:
 
 @dataclass(frozen=True)
 class Arrays:
-    """What a step works on, like arrays_t in fortran/bgc_columns.f90."""
+    """What a step works on, like arrays_t in fortran/kernel/bgc_columns.f90."""
 
     variables: Sequence[Field | None]  # tracers, then pools
     inputs: Sequence[Field | None]  # in the network's order

@@ -14,7 +14,7 @@ from bgc_component.arrays import Array
 from bgc_component.build import Generated, load_extension
 from bgc_component.columns import MAX_AXES, Arrays, Columns, Field, table
 from bgc_component.errors import InputError
-from bgc_component.network import Network
+from bgc_component.stages.network import Network
 from bgc_component.steps import SCHEMES, Fault, Sinking, Step, Task
 from bgc_component.sums import WORDS
 
@@ -23,14 +23,29 @@ if TYPE_CHECKING:
 
 # The files in fortran/ that every kernel is made of, in the order in which they use each other.
 BEFORE_MODEL = tuple(
-    f"bgc_{name}.f90"
-    for name in ("kinds", "exp", "blocks", "chunks", "prefetch", "fields", "transfers", "sums", "sinking")
+    "{}/bgc_{}.f90".format(*name.split())
+    for name in (
+        "kernel kinds",
+        "kernel exp",
+        "grid blocks",
+        "grid chunks",
+        "grid prefetch",
+        "grid fields",
+        "grid transfers",
+        "coupler sums",
+        "kernel sinking",
+    )
 )
 AFTER_MODEL = tuple(
-    f"bgc_{name}.f90"
+    f"kernel/bgc_{name}.f90"
     for name in ("patankar", "schemes", "substeps", "slabs", "light", "biology", "columns", "cells")
 )
-_FOR_PYTHON = ("bgc_mixing.f90", "bgc_column_run.f90", "python/bgc_arguments.f90", "python/kernel.f90")
+_FOR_PYTHON = (
+    "transport/bgc_mixing.f90",
+    "kernel/bgc_column_run.f90",
+    "api/python/bgc_arguments.f90",
+    "api/python/kernel.f90",
+)
 
 
 class CompiledKernel:
@@ -100,7 +115,7 @@ class CompiledKernel:
         supply: Array,
         fields: Sequence[Field | None],
     ) -> tuple[Array, int]:
-        """The sums and the number of steps done, as in fortran/bgc_column_run.f90."""
+        """The sums and the number of steps done, as in fortran/kernel/bgc_column_run.f90."""
         sums = np.zeros((1, self._rows, WORDS), dtype=np.int64)
         settings = np.array([_words(part) for part in parts]).T
         done = self._kernel.column(
@@ -112,8 +127,8 @@ class CompiledKernel:
 def with_prefetch(files: Sequence[str]) -> list[str]:
     """The files, with a real prefetch for the one that does nothing: f2py has a C compiler at hand."""
     return [
-        "python/prefetch.c",
-        *(f"python/{name}" if name == "bgc_prefetch.f90" else name for name in files),
+        "api/python/prefetch.c",
+        *("api/python/bgc_prefetch.f90" if name.endswith("prefetch.f90") else name for name in files),
     ]
 
 
@@ -184,7 +199,7 @@ def _generator() -> str:
     package = Path(__file__).parent
     files = [
         *sorted((package / "codegen").glob("*.py")),
-        package / "network.py",
+        package / "stages/network.py",
         package / "language/symbolic.py",
     ]
     digest = hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()

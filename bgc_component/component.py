@@ -15,13 +15,13 @@ from bgc_component.cells import Cells
 from bgc_component.columns import Arrays, Columns
 from bgc_component.compiled import CompiledKernel
 from bgc_component.errors import InputError, IntegrationError, suggest
+from bgc_component.inputs import InputValues, is_surface, named_inputs, resolve_inputs
 from bgc_component.language.loading import load_model
 from bgc_component.language.model import Model
 from bgc_component.layout import Layout
-from bgc_component.network import Network
+from bgc_component.reference.kernel import NumpyKernel
+from bgc_component.stages.network import Network
 from bgc_component.steps import Kernel, Method, Step, Substeps, Task, check_count, check_dt, check_option
-from bgc_component.supply import Inputs, is_surface, named_inputs, supply
-from bgc_component.twin.kernel import NumpyKernel
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Comm
@@ -87,7 +87,7 @@ class Component:
         self,
         state: State,
         *,
-        inputs: Inputs | None = None,
+        inputs: InputValues | None = None,
         wet: ArrayLike | None = None,
         layout: Layout | None = None,
         **standard: ArrayLike | None,
@@ -102,7 +102,7 @@ class Component:
         self,
         state: State,
         *,
-        inputs: Inputs | None = None,
+        inputs: InputValues | None = None,
         wet: ArrayLike | None = None,
         layout: Layout | None = None,
         **standard: ArrayLike | None,
@@ -118,7 +118,7 @@ class Component:
         state: State,
         names: Collection[str],
         *,
-        inputs: Inputs | None = None,
+        inputs: InputValues | None = None,
         wet: ArrayLike | None = None,
         layout: Layout | None = None,
         **standard: ArrayLike | None,
@@ -140,7 +140,7 @@ class Component:
         self,
         state: State,
         *,
-        inputs: Inputs | None = None,
+        inputs: InputValues | None = None,
         wet: ArrayLike | None = None,
         layout: Layout | None = None,
         **standard: ArrayLike | None,
@@ -160,7 +160,7 @@ class Component:
         state: State,
         parameter: str,
         *,
-        inputs: Inputs | None = None,
+        inputs: InputValues | None = None,
         wet: ArrayLike | None = None,
         layout: Layout | None = None,
         **standard: ArrayLike | None,
@@ -183,7 +183,7 @@ class Component:
         thickness: ArrayLike,
         layout: Layout,
         light: str = "mean",
-        inputs: Inputs | None = None,
+        inputs: InputValues | None = None,
         wet: ArrayLike | None = None,
         **standard: ArrayLike | None,
     ) -> Array:
@@ -191,7 +191,7 @@ class Component:
         check_option("light", light, ("mean", "centre"))
         network = self._network
         given = named_inputs(self.model, standard, inputs)
-        values = supply(
+        values = resolve_inputs(
             self.model, given, (network.light_inputs | {"surface_par"}) - ({"depth"} - given.keys())
         )
         layers = readable("thickness", thickness)
@@ -232,7 +232,7 @@ class Component:
         substeps: Substeps = "auto",
         tolerance: float = 1e-3,
         max_substeps: int = 10000,
-        inputs: Inputs | None = None,
+        inputs: InputValues | None = None,
         wet: ArrayLike | None = None,
         layout: Layout | None = None,
         **standard: ArrayLike | None,
@@ -264,12 +264,12 @@ class Component:
         self,
         state: State,
         needed: Collection[str],
-        standard: Inputs,
-        inputs: Inputs | None,
+        standard: InputValues,
+        inputs: InputValues | None,
         wet: ArrayLike | None,
         layout: Layout | None,
     ) -> Cells:
-        values = supply(self.model, named_inputs(self.model, standard, inputs), needed)
+        values = resolve_inputs(self.model, named_inputs(self.model, standard, inputs), needed)
         surface = {name for name in values if is_surface(self.model, name)}
         return Cells(self._pick(state), values, surface, wet, layout)
 

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from bgc_component.language.declarations import Parameter, Pool, Process, Tracer
 from bgc_component.language.model import Model
 from bgc_component.language.notation import RATE_OF, Term, Written, simplify, spell
-from bgc_component.network import CLEAR_WATER, Network
+from bgc_component.stages.network import CLEAR_WATER, Network
 
 _SCALES = "Rates come out per day where their parameters are; any other difference of scale is converted."
 _SOFTMIN = "softmin(L₁, L₂, …, a) = max(0, −ln(Σ exp(−a · Lᵢ))/a)"

@@ -13,12 +13,18 @@ from bgc_component.arrays import Array
 from bgc_component.columns import Arrays, Columns, Field
 from bgc_component.errors import InputError, suggest
 
-SCHEMES = ("euler", "rk4", "backward_euler", "mprk22", "mprk43")  # numbered so in fortran/bgc_schemes.f90
+SCHEMES = (
+    "euler",
+    "rk4",
+    "backward_euler",
+    "mprk22",
+    "mprk43",
+)  # numbered so in Fortran
 Substeps = int | Literal["auto"]
 
 
 class Task(IntEnum):
-    """As in fortran/bgc_cells.f90."""
+    """As in fortran/kernel/bgc_cells.f90."""
 
     RATES = 1
     JACOBIAN = 2
@@ -28,7 +34,7 @@ class Task(IntEnum):
 
 
 class Sinking(IntEnum):
-    """When a step sinks its tracers, as in fortran/bgc_biology.f90."""
+    """When a step sinks its tracers, as in fortran/kernel/bgc_biology.f90."""
 
     NEVER = 0
     FIRST = 1
@@ -62,7 +68,7 @@ class Method:
 
 @dataclass(frozen=True)
 class Step:
-    """One part of a coupled step, like step_t in fortran/bgc_biology.f90."""
+    """One part of a coupled step, like step_t in fortran/kernel/bgc_biology.f90."""
 
     dt: float
     method: Method
@@ -85,7 +91,7 @@ class Fault(NamedTuple):
 
 
 class Kernel(Protocol):
-    """A back end. Sums are exact ones, (region, row, word), with the rows of fortran/bgc_biology.f90."""
+    """A back end. Sums are exact ones, (region, row, word), with the rows of the kernel's step."""
 
     compiler: str
 

@@ -1,4 +1,4 @@
-"""Exact sums: fixed-point integers in the format of fortran/bgc_sums.f90. The last axis holds the words."""
+"""Exact sums: fixed-point integers as in fortran/coupler/bgc_sums.f90. The last axis holds the words."""
 
 import math
 

@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 from bgc_component.arrays import Array, State, as_mask, check_distinct, pick, readable, writable
 from bgc_component.columns import Arrays, Columns, Field, Kind
 from bgc_component.errors import InputError
+from bgc_component.inputs import check_celsius, is_surface, resolve_inputs
 from bgc_component.layout import vertical_axis
-from bgc_component.network import Network
-from bgc_component.supply import check_celsius, is_surface, supply
+from bgc_component.stages.network import Network
 from coupling.grid import (
     Grid,
     check_unmasked,
@@ -117,7 +117,7 @@ class Binding:
 
     def inputs(self, given: Mapping[str, ArrayLike], needed: Collection[str]) -> list[Field | None]:
         model = self._network.model
-        values = supply(model, given, needed)
+        values = resolve_inputs(model, given, needed)
         fields = [
             self.field(
                 name, values[name], "surface" if is_surface(model, name) else "cells", name not in given

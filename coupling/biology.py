@@ -11,7 +11,7 @@ from bgc_component.arrays import Array
 from bgc_component.columns import Columns, Field
 from bgc_component.component import Component
 from bgc_component.errors import IntegrationError
-from bgc_component.network import GEOMETRY
+from bgc_component.stages.network import GEOMETRY
 from bgc_component.steps import Fault, Sinking, Step
 from coupling.accountant import Accountant, invalid_value
 from coupling.binding import Binding

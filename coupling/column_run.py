@@ -10,10 +10,10 @@ from bgc_component.arrays import Array, readable
 from bgc_component.columns import Field
 from bgc_component.compiled import CompiledKernel
 from bgc_component.errors import InputError, suggest
+from bgc_component.inputs import check_celsius, is_surface, resolve_inputs
+from bgc_component.reference.vertical import mix
 from bgc_component.steps import check_count
 from bgc_component.sums import carry, exact_sums
-from bgc_component.supply import check_celsius, is_surface, supply
-from bgc_component.twin.vertical import mix
 from coupling.accountant import Accountant
 from coupling.binding import Binding
 from coupling.biology import Biology, Given
@@ -52,7 +52,7 @@ class ColumnRun:
         needed = biology.needs(True, given) | biology.needs(False, given)
         self._series = {
             name: self._as_series(name, values, 1 if is_surface(network.model, name) else levels)
-            for name, values in supply(network.model, given, needed).items()
+            for name, values in resolve_inputs(network.model, given, needed).items()
         }
         if "temperature" in self._series:
             check_celsius(self._series["temperature"][:, :1])

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from bgc_component.arrays import Array, State
 from bgc_component.component import Component
 from bgc_component.errors import InputError, suggest
+from bgc_component.inputs import InputValues, named_inputs
 from bgc_component.layout import vertical_axis
 from bgc_component.steps import (
     Method,
@@ -20,7 +21,6 @@ from bgc_component.steps import (
     check_flag,
     check_option,
 )
-from bgc_component.supply import Inputs, named_inputs
 from coupling import diagnostics
 from coupling.accountant import Accountant
 from coupling.binding import Binding
@@ -134,7 +134,7 @@ class Coupler:
         state: State,
         dt: float,
         *,
-        inputs: Inputs | None = None,
+        inputs: InputValues | None = None,
         thickness: ArrayLike | None = None,
         wet: ArrayLike | None = None,
         **standard: ArrayLike | None,
@@ -149,7 +149,7 @@ class Coupler:
         self,
         state: State,
         *,
-        inputs: Inputs | None = None,
+        inputs: InputValues | None = None,
         thickness: ArrayLike | None = None,
         wet: ArrayLike | None = None,
         inflow: Mapping[str, ArrayLike] | None = None,
@@ -180,7 +180,7 @@ class Coupler:
         diffusivity: ArrayLike | None = None,
         supply: Mapping[str, float] | None = None,
         trajectory: bool = False,
-        inputs: Inputs | None = None,
+        inputs: InputValues | None = None,
         **standard: ArrayLike | None,
     ) -> dict[str, Array]:
         """Take many steps of one column or box, whose transport is implicit mixing and a steady supply.
@@ -225,7 +225,7 @@ class Coupler:
         names: Collection[str],
         *,
         export_depth: float = 100.0,
-        inputs: Inputs | None = None,
+        inputs: InputValues | None = None,
         **standard: ArrayLike | None,
     ) -> dict[str, Array]:
         """The named entries of `diagnostics`, with 0 on land. Without inputs, the last step's serve."""
@@ -279,8 +279,8 @@ class Coupler:
         self,
         state: State,
         dt: float,
-        standard: Inputs,
-        inputs: Inputs | None,
+        standard: InputValues,
+        inputs: InputValues | None,
         thickness: ArrayLike | None,
         wet: ArrayLike | None,
     ) -> None:
@@ -293,8 +293,8 @@ class Coupler:
     def _resume(
         self,
         state: State,
-        standard: Inputs,
-        inputs: Inputs | None,
+        standard: InputValues,
+        inputs: InputValues | None,
         thickness: ArrayLike | None,
         wet: ArrayLike | None,
         inflow: Mapping[str, ArrayLike] | None,

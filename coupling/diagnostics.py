@@ -9,10 +9,10 @@ from bgc_component import units
 from bgc_component.arrays import Array, readable
 from bgc_component.component import Component
 from bgc_component.errors import InputError
+from bgc_component.inputs import is_surface, resolve_inputs
 from bgc_component.language.declarations import Process
-from bgc_component.network import Network
-from bgc_component.supply import is_surface, supply
-from bgc_component.twin.reactions import Reactions
+from bgc_component.reference.reactions import Reactions
+from bgc_component.stages.network import Network
 from coupling.binding import Binding
 from coupling.grid import Grid
 
@@ -94,7 +94,7 @@ def _boundary_rate(
     cell = level, np.arange(columns.count)
     c = np.array([columns.gather(field)[cell] for field in (*bound.tracers, *bound.pools())])
     inputs = {}
-    for name, value in supply(model, given, network.inputs_of([process.rate])).items():
+    for name, value in resolve_inputs(model, given, network.inputs_of([process.rate])).items():
         field = columns.field(name, readable(name, value), "surface" if is_surface(model, name) else "cells")
         values = columns.gather(field)[cell]
         inputs[name] = np.maximum(values, 0) if name in ("par", "surface_par") else values

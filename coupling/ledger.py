@@ -11,7 +11,7 @@ import numpy as np
 import sympy
 
 from bgc_component.arrays import Array
-from bgc_component.network import Network
+from bgc_component.stages.network import Network
 from bgc_component.sums import WORDS, canonical, carry, to_float
 from coupling.rules import Correction, list_corrections
 

@@ -15,8 +15,9 @@ if TYPE_CHECKING:
     from mpi4py.MPI import Comm
 
 _FILES = [
-    f"bgc_{name}.f90"
-    for name in ("kinds", "blocks", "chunks", "prefetch", "fields", "transfers", "sums", "mass", "increments")
+    "kernel/bgc_kinds.f90",
+    *(f"grid/bgc_{name}.f90" for name in ("blocks", "chunks", "prefetch", "fields", "transfers")),
+    *(f"coupler/bgc_{name}.f90" for name in ("sums", "mass", "increments")),
 ]
 
 
@@ -35,7 +36,7 @@ class Water(NamedTuple):
 
 
 class NumpyPasses:
-    """The twin of fortran/bgc_mass.f90 and fortran/bgc_increments.f90."""
+    """The twin of fortran/coupler/bgc_mass.f90 and fortran/coupler/bgc_increments.f90."""
 
     @np.errstate(all="ignore")
     def weigh(self, water: Water, tracers: Sequence[Field]) -> Array:
@@ -86,7 +87,7 @@ class CompiledPasses:
     """The same passes, in place."""
 
     def __init__(self, comm: "Comm | None") -> None:
-        self._fortran = load_extension("mass", [*with_prefetch(_FILES), "python/mass.f90"], comm).mass
+        self._fortran = load_extension("mass", [*with_prefetch(_FILES), "api/python/mass.f90"], comm).mass
 
     def weigh(self, water: Water, tracers: Sequence[Field]) -> Array:
         sums = np.zeros((water.regions, 2 * len(tracers) + 1, WORDS), dtype=np.int64)

@@ -13,12 +13,11 @@ from bgc_component.analysis.stability import span
 from bgc_component.arrays import Array, readable
 from bgc_component.component import Component
 from bgc_component.errors import InputError, IntegrationError, suggest
+from bgc_component.inputs import InputValues, named_inputs, resolve_inputs
 from bgc_component.language.symbolic import IfBelow, Maximum
-from bgc_component.network import PER_BOTTOM, PER_TOP, THICKNESS, Network
+from bgc_component.reference.formulas import evaluate
+from bgc_component.stages.network import PER_BOTTOM, PER_TOP, THICKNESS, Network
 from bgc_component.steps import check_option
-from bgc_component.supply import Inputs, named_inputs
-from bgc_component.supply import supply as find_inputs
-from bgc_component.twin.formulas import evaluate
 
 _HORIZON = 1e11  # s, about 3000 years
 _MAX_STEPS = 2000  # of the integration, which never ends where the box cycles
@@ -41,7 +40,7 @@ def steady_state(
     floor: str = "closed",
     supply: Mapping[str, float] | None = None,
     light: str = "mean",
-    inputs: Inputs | None = None,
+    inputs: InputValues | None = None,
     **standard: ArrayLike | None,
 ) -> SteadyState:
     """The steady state that a box comes to, or cycles about, under constant inputs.
@@ -61,7 +60,7 @@ def steady_state(
         flows = [(rate.xreplace(par), direction) for rate, direction in flows]
     needed = network.inputs_of(rate for rate, _ in flows)
     geometry = _geometry(thickness, needed)
-    values = find_inputs(network.model, geometry | given, needed)
+    values = resolve_inputs(network.model, geometry | given, needed)
     box = _Box(network, flows, {name: _number(name, value) for name, value in values.items()})
 
     declared = {name: entry.initial for name, entry in (network.model.tracers | network.model.pools).items()}

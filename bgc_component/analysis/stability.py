@@ -7,9 +7,9 @@ from numpy.typing import ArrayLike
 
 from bgc_component.arrays import Array, State
 from bgc_component.component import Component
+from bgc_component.inputs import InputValues
 from bgc_component.layout import Layout
-from bgc_component.supply import Inputs
-from bgc_component.twin.reactions import Reactions
+from bgc_component.reference.reactions import Reactions
 
 _ROUND_OFF = 1e-10  # an eigenvalue below this share of the largest counts as zero
 
@@ -28,7 +28,7 @@ def time_scales(
     component: Component,
     state: State,
     *,
-    inputs: Inputs | None = None,
+    inputs: InputValues | None = None,
     wet: ArrayLike | None = None,
     layout: Layout | None = None,
     **standard: ArrayLike | None,

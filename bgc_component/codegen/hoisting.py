@@ -2,9 +2,9 @@
 
 import sympy
 
-from bgc_component.bounds import bounds
 from bgc_component.language.symbolic import Power, names_in
-from bgc_component.network import Network
+from bgc_component.stages.bounds import bounds
+from bgc_component.stages.network import Network
 
 _CONSTANT, _FORCING, _STATE = range(3)
 

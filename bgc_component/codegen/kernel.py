@@ -9,9 +9,9 @@ from bgc_component.codegen.routine import Argument, share_terms, subroutine
 from bgc_component.codegen.scope import INPUTS, C, F, K, Scope, result
 from bgc_component.codegen.steps import step_routines
 from bgc_component.codegen.syntax import comment, wrap
-from bgc_component.network import PER_BOTTOM, PER_TOP, THICKNESS, Network
+from bgc_component.stages.network import PER_BOTTOM, PER_TOP, THICKNESS, Network
 
-_ROLES = {"depth": 1, PER_TOP: 2, PER_BOTTOM: 3, THICKNESS: 4}  # as in fortran/bgc_slabs.f90
+_ROLES = {"depth": 1, PER_TOP: 2, PER_BOTTOM: 3, THICKNESS: 4}  # as in fortran/kernel/bgc_slabs.f90
 
 
 def write_model(network: Network) -> str:

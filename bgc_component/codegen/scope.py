@@ -9,7 +9,7 @@ from bgc_component.codegen.hoisting import Hoister
 from bgc_component.codegen.routine import Argument, Assignment, subroutine
 from bgc_component.codegen.syntax import Identifiers
 from bgc_component.language.symbolic import Maximum
-from bgc_component.network import Network
+from bgc_component.stages.network import Network
 
 K = Argument("k", "", "parameters and what follows from them", kind="type(constants_t)")
 C = Argument("c", "width, n_variables", "concentrations; a negative one counts as zero [tracer units]")

@@ -14,7 +14,7 @@ import numpy as np
 from bgc_component.arrays import Array
 from bgc_component.component import Component
 from bgc_component.errors import BgcError, InputError
-from bgc_component.network import Network
+from bgc_component.stages.network import Network
 from bgc_component.steps import check_count
 from coupling.concurrent.parcel import Desk, Order, Report
 

@@ -9,7 +9,8 @@ from pathlib import Path
 from time import perf_counter, thread_time
 from typing import TYPE_CHECKING
 
-from coupling.runner.job import StopRequest, is_writer, on_writer
+from coupling.output.root import is_writer, on_writer
+from coupling.runner.job import StopRequest
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
@@ -115,7 +116,7 @@ def _parser() -> argparse.ArgumentParser:
 def _run(arguments: argparse.Namespace, comm: "Intracomm | None") -> None:
     """Run a case; under mpiexec, in parallel."""
     with StopRequest().listening() as stop:
-        from coupling.runner.case import load_case
+        from coupling.cases.case import load_case
         from coupling.runner.run import run_case
 
         summary = run_case(
@@ -152,7 +153,7 @@ def _check(arguments: argparse.Namespace, comm: "Intracomm | None") -> None:
 
 def _report(arguments: argparse.Namespace, comm: "Intracomm | None") -> None:
     """Write a run's plots and budgets as one web page."""
-    from coupling.runner.report import write_report
+    from coupling.report import write_report
 
     path = on_writer(comm, lambda: write_report(arguments.results, arguments.output, arguments.set))
     if is_writer(comm):
@@ -170,7 +171,7 @@ def _describe(arguments: argparse.Namespace, comm: "Intracomm | None") -> None:
     """Print a model's equations, parameters and units; alone, list the models and test cases."""
     from bgc_component import load_model
     from bgc_component.describe import describe
-    from coupling.runner.shipped import catalogue
+    from coupling.cases.shipped import catalogue
 
     text = describe(load_model(arguments.model)) if arguments.model else catalogue()
     if is_writer(comm):
@@ -179,7 +180,7 @@ def _describe(arguments: argparse.Namespace, comm: "Intracomm | None") -> None:
 
 def _init(arguments: argparse.Namespace, comm: "Intracomm | None") -> None:
     """Copy a shipped test case or model to start from."""
-    from coupling.runner.shipped import copy_shipped
+    from coupling.cases.shipped import copy_shipped
 
     paths = on_writer(comm, lambda: copy_shipped(arguments.name, arguments.directory))
     if is_writer(comm):

@@ -9,8 +9,9 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from bgc_component.errors import BgcError, BgcWarning
+from coupling.output.root import is_writer
 from coupling.parallel import world
-from coupling.runner.job import Alarm, is_writer
+from coupling.runner.job import Alarm
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm

@@ -8,13 +8,13 @@ from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
 from bgc_component.errors import InputError, about
+from coupling.cases.document import Document
+from coupling.cases.schema import FileName, Section
+from coupling.cases.validation import validate
 from coupling.inputs.tables.roles import Roles
 from coupling.inputs.tables.table import read_table
-from coupling.runner.digest import digest
-from coupling.runner.document import Document
-from coupling.runner.results import Array, Results
-from coupling.runner.schema import FileName, Section
-from coupling.runner.validation import validate
+from coupling.output.digest import digest
+from coupling.output.results import Array, Results
 
 DAY = 86400.0
 SAME_TIME = 1.0  # s within which a table's day is a record's

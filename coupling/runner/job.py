@@ -1,4 +1,4 @@
-"""How ranks agree: on what the writer found, on a signal to stop, and on who reports a failure."""
+"""How ranks agree: on a signal to stop, and on who reports a failure."""
 
 import signal
 import sys
@@ -6,40 +6,18 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING
 
 import numpy as np
+
+from coupling.output.root import is_writer
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Comm, Request
 
-T = TypeVar("T")
 
 STOP_SIGNALS = (signal.SIGTERM, signal.SIGUSR1)
 PATIENCE = 2.0  # s that a failed rank waits to learn whether the others have failed too
-
-
-def is_writer(comm: "Comm | None") -> bool:
-    """Whether this is the one rank that prints and writes files."""
-    return comm is None or comm.rank == 0
-
-
-def on_writer(comm: "Comm | None", action: Callable[[], T]) -> T:
-    """Do something on the writer only. Every rank gets its result, or raises its error. Collective."""
-    if comm is None:
-        return action()
-    from bgc_component.errors import BgcError  # not earlier, for `cli` to start before SymPy loads
-
-    outcome: Any = None
-    if comm.rank == 0:
-        try:
-            outcome = action()
-        except BgcError as error:
-            outcome = error
-    result: T = comm.bcast(outcome)
-    if isinstance(result, BgcError):
-        raise result
-    return result
 
 
 class StopRequest:

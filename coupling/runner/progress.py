@@ -8,7 +8,7 @@ from time import monotonic
 
 from tqdm import tqdm
 
-from coupling.runner.schedule import Timing
+from coupling.cases.schedule import Timing
 
 PARTS = 5  # a log gets a line after each fifth of the steps
 FIRST_WAIT, WAIT_GROWTH = 60.0, 4  # and one after 1, 4, 16, ... minutes, as a job may end before a fifth

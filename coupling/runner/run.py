@@ -8,19 +8,20 @@ from time import perf_counter
 from typing import TYPE_CHECKING, Any
 
 from bgc_component import BgcWarning, Component, InputError
+from coupling.cases.case import Case
+from coupling.cases.simulation import Simulation, build_component, build_simulation
+from coupling.cases.validation import noting
 from coupling.concurrent import serve, split_ranks
-from coupling.runner import lineage, restart
-from coupling.runner.case import Case
-from coupling.runner.files import discard_draft
-from coupling.runner.job import StopRequest, is_writer, on_writer
-from coupling.runner.means import Means
-from coupling.runner.metadata import global_attributes, resolved_case
-from coupling.runner.output import Output
+from coupling.output import lineage, restart
+from coupling.output.files import discard_draft
+from coupling.output.means import Means
+from coupling.output.metadata import global_attributes, resolved_case
+from coupling.output.root import is_writer, on_writer
+from coupling.output.writer import Output
+from coupling.runner.job import StopRequest
 from coupling.runner.progress import showing_progress
-from coupling.runner.simulation import Simulation, build_component, build_simulation
 from coupling.runner.stepping import make_stepper
 from coupling.runner.summary import Summary
-from coupling.runner.validation import noting
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm

@@ -7,11 +7,11 @@ from typing import Any, Protocol
 import numpy as np
 
 from bgc_component import Layout
+from coupling.cases.simulation import Array, Simulation
 from coupling.coupler import Coupler
 from coupling.grid import Grid
 from coupling.hosts import ColumnHost, OceanHost
-from coupling.runner.means import Means
-from coupling.runner.simulation import Array, Simulation
+from coupling.output.means import Means
 
 BATCH_CELLS = 1 << 18  # cells times steps in a batch: a few MB of inputs, and well under a second's work
 BATCH_STEPS = 1 << 13

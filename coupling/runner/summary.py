@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from coupling import Budget, Correction
-from coupling.runner.metadata import BUDGET_TERMS, inventory_units
-from coupling.runner.simulation import Simulation
+from coupling.cases.simulation import Simulation
+from coupling.output.metadata import BUDGET_TERMS, inventory_units
 
 _STEPPING = ("transport", "biology", "biology and mixing", "inputs")
 

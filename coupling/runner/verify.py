@@ -8,12 +8,12 @@ from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING
 
 from bgc_component.errors import BgcError, IntegrationError
-from coupling.runner.case import Case, load_case
+from coupling.cases.case import Case, load_case
+from coupling.cases.shipped import find_case, shipped_cases
+from coupling.output.results import Results
+from coupling.output.root import is_writer, on_writer
 from coupling.runner.expectations import Check, Run, read_expectations
-from coupling.runner.job import is_writer, on_writer
-from coupling.runner.results import Results
 from coupling.runner.run import run_case
-from coupling.runner.shipped import find_case, shipped_cases
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 import bgc_component as bgc
 from bgc_component.codegen.kernel import write_model
 from bgc_component.export.fabm import fabm_files
-from bgc_component.network import Network
+from bgc_component.stages.network import Network
 
 DAY = 86400.0
 

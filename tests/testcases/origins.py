@@ -10,12 +10,12 @@ from pathlib import Path
 import numpy as np
 from scipy.integrate import solve_ivp
 
-from coupling.runner.case import load_case
-from coupling.runner.digest import digest
+from coupling.cases.case import load_case
+from coupling.cases.shipped import TESTCASES
+from coupling.output.digest import digest
+from coupling.output.results import Results
 from coupling.runner.expectations import read_expectations
-from coupling.runner.results import Results
 from coupling.runner.run import run_case
-from coupling.runner.shipped import TESTCASES
 
 
 def open_box():

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from coupling.cases.shipped import TESTCASES, shipped_cases
 from coupling.runner.cli import main
-from coupling.runner.shipped import TESTCASES, shipped_cases
 
 
 @pytest.fixture

@@ -25,7 +25,7 @@ from bgc_component.export.fabm.statements import (
 from bgc_component.language.declarations import Band
 from bgc_component.language.standard_inputs import STANDARD_INPUTS
 from bgc_component.language.symbolic import number
-from bgc_component.network import CLEAR_WATER
+from bgc_component.stages.network import CLEAR_WATER
 
 _ATTENUATION = "standard_variables%attenuation_coefficient_of_photosynthetic_radiative_flux"
 _PAR = "standard_variables%downwelling_photosynthetic_radiative_flux"

@@ -10,7 +10,7 @@ from bgc_component.errors import InputError
 from bgc_component.export.fortran.catalogue import write_catalogue
 from bgc_component.export.fortran.namelist import write_namelist
 from bgc_component.language.model import Model
-from bgc_component.network import Network
+from bgc_component.stages.network import Network
 
 # The modules in fortran/library, in the order in which they use each other.
 _BEFORE_CATALOGUE = ("messages", "variables")
@@ -20,11 +20,11 @@ _AFTER_CATALOGUE = (
 )  # fmt: skip
 _FOR_C = ("c_types", "c")
 _COPIED = {
-    "CMakeLists.txt": "library/CMakeLists.txt",
-    "include/bgc.h": "library/bgc.h",
-    "src/bgc_library_mpi.f90": "library/bgc_library_mpi.f90",
-    "src/prefetch/bgc_prefetch.f90": "python/bgc_prefetch.f90",
-    "src/prefetch/prefetch.c": "python/prefetch.c",
+    "CMakeLists.txt": "api/CMakeLists.txt",
+    "include/bgc.h": "api/bgc.h",
+    "src/bgc_library_mpi.f90": "api/bgc_library_mpi.f90",
+    "src/prefetch/bgc_prefetch.f90": "api/python/bgc_prefetch.f90",
+    "src/prefetch/prefetch.c": "api/python/prefetch.c",
 }
 _FOLDERS = ("conformance", "examples", "mitgcm")
 _SOURCES = (".f90", ".F", ".c", ".h")
@@ -43,11 +43,18 @@ def fortran_files(model: Model, parameters: Mapping[str, object] | None, name: s
     # One file for the kernel, because it is fast only when its modules are inlined into each other.
     kernel = [*_read(compiled.BEFORE_MODEL), write_model(network), *_read(compiled.AFTER_MODEL)]
     library = [*_modules(_BEFORE_CATALOGUE), write_catalogue(network), *_modules(_AFTER_CATALOGUE)]
-    others = [path for folder in _FOLDERS for path in (FORTRAN / folder).iterdir() if path.suffix in _SOURCES]
-    copied = _COPIED | {path: path for path in (each.relative_to(FORTRAN).as_posix() for each in others)}
+    others = [
+        path
+        for folder in _FOLDERS
+        for path in (FORTRAN / "hosts" / folder).iterdir()
+        if path.suffix in _SOURCES
+    ]
+    copied = _COPIED | {
+        f"{each.parent.name}/{each.name}": f"hosts/{each.parent.name}/{each.name}" for each in others
+    }
     files = {
         "bgc.nml": write_namelist(network),
-        "src/bgc_kernel.f90": "\n".join([*kernel, *_read(["bgc_mass.f90"])]),
+        "src/bgc_kernel.f90": "\n".join([*kernel, *_read(["coupler/bgc_mass.f90"])]),
         "src/bgc_library.f90": "\n".join(library),
         "src/bgc_c.f90": "\n".join(_modules(_FOR_C)),
         **dict(zip(copied, _read(copied.values()), strict=True)),
@@ -60,7 +67,7 @@ def _read(paths: Iterable[str]) -> list[str]:
 
 
 def _modules(names: Iterable[str]) -> list[str]:
-    return _read(f"library/bgc_{name}.f90" for name in names)
+    return _read(f"api/bgc_{name}.f90" for name in names)
 
 
 def _renamed(path: str, text: str, name: str) -> str:

@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import sympy
 
-from bgc_component.bounds import ANY, NOT_NEGATIVE, Interval, bounds
 from bgc_component.language.declarations import Process
 from bgc_component.language.standard_inputs import STANDARD_INPUTS
 from bgc_component.language.symbolic import names_in, number
-from bgc_component.network import Network
+from bgc_component.stages.bounds import ANY, NOT_NEGATIVE, Interval, bounds
+from bgc_component.stages.network import Network
 
 
 class Assumption(NamedTuple):

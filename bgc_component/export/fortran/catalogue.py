@@ -11,10 +11,10 @@ from bgc_component.export.fortran.assumptions import find_assumptions
 from bgc_component.export.fortran.namelist import write_reader
 from bgc_component.language.declarations import Input
 from bgc_component.language.standard_inputs import STANDARD_INPUTS
-from bgc_component.network import Network
+from bgc_component.stages.network import Network
 
-_MAX_NAME, _MAX_DESCRIPTION = 63, 255  # bytes, as in fortran/library/bgc_variables.f90
-_PLACES = ("water", "surface", "floor")  # numbered so in fortran/library/bgc_ledger.f90
+_MAX_NAME, _MAX_DESCRIPTION = 63, 255  # bytes, as in fortran/api/bgc_variables.f90
+_PLACES = ("water", "surface", "floor")  # numbered so in fortran/api/bgc_ledger.f90
 
 
 class _Entry(NamedTuple):

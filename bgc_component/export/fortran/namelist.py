@@ -1,7 +1,7 @@
 """The namelist groups of an export: the routine that reads the parameters, and a file with the defaults."""
 
 from bgc_component.codegen.syntax import Names, comment, plain
-from bgc_component.network import Network
+from bgc_component.stages.network import Network
 
 # A key is a variable of read_parameters. These and `dp` are all the other names in that routine.
 _OWN_WORDS = ("bgc_lines", "bgc_values", "bgc_error", "bgc_reason", "bgc_parameters", "read_parameters")

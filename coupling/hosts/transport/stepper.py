@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bgc_component.build import load_extension
-from coupling.hosts.transport import twin
+from coupling.hosts.transport import reference
 from coupling.hosts.transport.blend import Blend
 from coupling.hosts.transport.halo import Halo
 from coupling.hosts.transport.mesh import INTERIOR, Array, Mesh
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from mpi4py.MPI import Comm
 
 _MODULES = ("sweep", "transport", "tensor_diffusion", "transport_python")
-_SOURCES = ["bgc_kinds.f90", *(f"transport/bgc_{name}.f90" for name in _MODULES)]
+_SOURCES = ["kernel/bgc_kinds.f90", *(f"transport/bgc_{name}.f90" for name in _MODULES)]
 
 
 def compile_transport(comm: Comm | None = None) -> ModuleType:
@@ -64,14 +64,14 @@ class Stepper:
             fields = area, volume, conductance, *flow, *vertical, self._swept, self.tracers
             self._fortran.transport(dt, *(getattr(field, "T", field) for field in fields))
         else:
-            twin.transport(dt, area, volume, flow.field(), conductance, vertical.field(), self.tracers)
+            reference.transport(dt, area, volume, flow.field(), conductance, vertical.field(), self.tracers)
 
     def _diffuse(self, dt: float, conductance: Array, cross: Array) -> None:
         fields = self._mesh.volume, conductance, self._scale, cross, self.tracers
         if self._fortran:
             self._fortran.tensor_diffusion(dt, *(field.T for field in fields))
         else:
-            twin.tensor_diffusion(dt, *fields)
+            reference.tensor_diffusion(dt, *fields)
 
     @cached_property
     def _no_conductance(self) -> Array:

@@ -11,8 +11,8 @@ from veros.variables import TIMESTEPS
 from bgc_component import InputError, Model
 from bgc_component.arrays import Array, readable
 from bgc_component.errors import suggest
+from bgc_component.inputs import is_surface, named_inputs
 from bgc_component.language.standard_inputs import STANDARD_INPUTS
-from bgc_component.supply import is_surface, named_inputs
 
 Source = float | str | Callable[[VerosState, float], ArrayLike]
 

@@ -10,18 +10,18 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from bgc_component.errors import InputError, about
+from coupling.cases.case import load_case
+from coupling.cases.simulation import Simulation, build_simulation
 from coupling.inputs.time.calendars import DAY
-from coupling.runner import restart
-from coupling.runner.case import load_case
+from coupling.output import restart
+from coupling.output.means import Means
+from coupling.output.root import on_writer
+from coupling.output.writer import Output
 from coupling.runner.check.findings import Findings
 from coupling.runner.check.observed import observations_read
 from coupling.runner.check.rehearsal import rehearse
 from coupling.runner.check.trials import REFINEMENT, Trials
-from coupling.runner.job import on_writer
-from coupling.runner.means import Means
-from coupling.runner.output import Output
 from coupling.runner.run import check_files
-from coupling.runner.simulation import Simulation, build_simulation
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm

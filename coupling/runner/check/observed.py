@@ -3,10 +3,10 @@
 import warnings
 
 from bgc_component.errors import BgcWarning, InputError
+from coupling.cases.simulation import Simulation
 from coupling.inputs import read_observations
 from coupling.inputs.provenance import Provenance
-from coupling.runner import metadata
-from coupling.runner.simulation import Simulation
+from coupling.output import metadata
 
 
 def observations_read(run: Simulation) -> list[str]:

@@ -3,8 +3,8 @@
 import numpy as np
 
 from bgc_component import IntegrationError
-from coupling.runner.means import Means
-from coupling.runner.simulation import Simulation
+from coupling.cases.simulation import Simulation
+from coupling.output.means import Means
 from coupling.runner.stepping import make_stepper
 
 _MOST_TIMES = 10**6  # at which the inputs are looked up

@@ -8,14 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bgc_component import IntegrationError, time_scales
+from bgc_component.reference.vertical import mix
 from bgc_component.steps import Substeps
-from bgc_component.twin.vertical import mix
+from coupling.cases.simulation import Array, Simulation
 from coupling.coupler import Coupler
 from coupling.fixer import MassFixer
 from coupling.hosts import OceanHost
 from coupling.parallel import Team
 from coupling.rules import NEXT_TO_NOTHING, NOTHING
-from coupling.runner.simulation import Array, Simulation
 
 REFINEMENT = 16  # steps of the reference for the splitting error, in one of the host's
 _LOOKS = 6  # at the Jacobian, spread over the span so that some are by day

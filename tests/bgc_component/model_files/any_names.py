@@ -14,7 +14,7 @@ from bgc_component.codegen.kernel import write_model
 from bgc_component.export.fabm import fabm_files
 from bgc_component.export.fortran.catalogue import write_catalogue
 from bgc_component.language.standard_inputs import STANDARD_INPUTS
-from bgc_component.network import Network
+from bgc_component.stages.network import Network
 
 RING = 6
 LONG = "Phytoplankton_of_the_deep_chlorophyll_maximum_in_summer"

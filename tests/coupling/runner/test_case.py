@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 from coupling import Coupler
-from coupling.runner.case import load_case
-from coupling.runner.schema import CouplingSettings
+from coupling.cases.case import load_case
+from coupling.cases.schema import CouplingSettings
 
 
 def test_all_mistakes_are_told_together_each_with_its_line_and_the_likely_word(bgc, write):

@@ -6,7 +6,7 @@ import random
 import pytest
 
 from bgc_component import InputError
-from coupling.runner.document import Document
+from coupling.cases.document import Document
 
 TEXT = "# At 10 °C\ninitial:\n  N: 1e-15\n  NO: 6 µM\n  on: no\nstart: 1998-01-01\nflag: true\nlabel: '010'\n"
 DATA = {

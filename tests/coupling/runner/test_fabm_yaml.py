@@ -8,8 +8,8 @@ import pytest
 from ruamel.yaml import YAML
 
 from bgc_component import InputError
-from coupling.runner.document import Document
-from coupling.runner.fabm_yaml import FabmSettings, apply_fabm_yaml, read_fabm_yaml
+from coupling.cases.document import Document
+from coupling.cases.fabm_yaml import FabmSettings, apply_fabm_yaml, read_fabm_yaml
 
 FILE = """\
 instances:

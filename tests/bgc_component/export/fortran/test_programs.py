@@ -43,7 +43,7 @@ def channel(build, tmp_path):
 
 
 def channel_in_python(parameters=None, **options):
-    """The problem of fortran/examples/channel.f90, as (tracer, x, y, z)."""
+    """The problem of fortran/hosts/examples/channel.f90, as (tracer, x, y, z)."""
     i, j, k = np.ogrid[1 : NX + 1, 1 : NY + 1, 1 : NZ + 1]
     dz, wet = 2.0 + 2 * k.ravel(), np.broadcast_to(k <= 2 * (j - 1), (NX, NY, NZ))
     component = bgc.Component("kuhn2015", parameters)

@@ -8,7 +8,7 @@ import pytest
 import bgc_component as bgc
 from bgc_component.export import export_model
 from bgc_component.export.fortran.assumptions import find_assumptions
-from bgc_component.network import Network
+from bgc_component.stages.network import Network
 
 TRACERS, POOLS, INPUTS, PARAMETERS, DIAGNOSTICS, ELEMENTS = range(1, 7)
 GROUP = "&bgc_parameters\n  rUptake = 2.5,  ! per day\n  ksPAR = 1.d2\n/\n"

@@ -3,7 +3,7 @@
 import pytest
 
 from coupling.inputs import Clock
-from coupling.runner.report.labels import number, time_ticks, units_label
+from coupling.report.labels import number, time_ticks, units_label
 
 DAY = 86400.0
 

@@ -1,0 +1,91 @@
+"""Take cells through a time span, in fixed sub-steps or in each cell's own."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bgc_component.arrays import Array
+from bgc_component.reference.reactions import Forcing, Reactions
+from bgc_component.reference.schemes import SCHEMES
+from bgc_component.steps import Method
+
+NEGLIGIBLE = 1e-5  # below this share of its element, a tracer's error is absolute
+
+
+class Outcome(NamedTuple):
+    c: Array
+    extents: Array
+    stuck: Array  # the cells that reached the limit of sub-steps
+
+
+def integrate(
+    r: Reactions, method: Method, inputs: Forcing, dt: float, c: Array, source: Array | None = None
+) -> Outcome:
+    source = np.zeros_like(c) if source is None else source
+    if method.substeps == "auto":
+        return _adapt(r, method, inputs, dt, c, source, limits_error=True)
+    h = np.full(c.shape[1], dt * (1 / method.substeps))
+    total, stuck = np.zeros((len(r.donors), c.shape[1])), np.zeros(c.shape[1], dtype=bool)
+    for _ in range(method.substeps):
+        if method.scheme == "backward_euler":
+            c, extents, stuck = _adapt(r, method, inputs, h, c, source, limits_error=False)
+        else:
+            c, extents, *_ = SCHEMES[method.scheme][0](r, inputs, h, c, c + h * source)
+        total += extents
+        if stuck.any():
+            break
+    return Outcome(c, total, stuck)
+
+
+def integrate_imex(
+    r: Reactions, method: Method, inputs: Forcing, dt: float, origin: Array, c: Array
+) -> Outcome:
+    """React from the origin while the way to c arrives as a source; where that overdraws, react from c."""
+    joint = integrate(r, method, inputs, dt, origin, (c - origin) / dt)
+    bad = np.asarray((joint.c < np.minimum(c, 0)).any(axis=0))
+    if bad.any():
+        apart = integrate(r, method, select(inputs, bad), dt, c[:, bad])
+        joint.c[:, bad], joint.extents[:, bad] = apart.c, apart.extents
+        joint.stuck[bad] |= apart.stuck
+    return joint
+
+
+def select(inputs: Forcing, cells: Array) -> dict[str, Array]:
+    return {name: values[cells] for name, values in inputs.items()}
+
+
+def _adapt(
+    r: Reactions,
+    method: Method,
+    inputs: Forcing,
+    span: Array | float,
+    c: Array,
+    source: Array,
+    limits_error: bool,
+) -> Outcome:
+    scheme, order = SCHEMES[method.scheme]
+    c, total = c.copy(), np.zeros((len(r.donors), c.shape[1]))
+    remaining = np.full(c.shape[1], span)
+    cells, h = np.arange(c.shape[1]), remaining.copy()
+    for _ in range(method.max_substeps):
+        now = c[:, cells]
+        result = scheme(r, select(inputs, cells), h, now, now + h * source[:, cells])
+        excess, factor = np.zeros_like(h), np.full_like(h, 2)
+        if limits_error:  # an empty cell has only what a source brings to be judged by
+            larger = np.maximum(np.abs(now), np.abs(result.solution))
+            scale = larger + NEGLIGIBLE * r.yardsticks(larger) + np.finfo(float).tiny
+            excess = (
+                np.fmin(np.abs(result.solution - result.rough()) / scale, 1e10).max(axis=0) / method.tolerance
+            )
+            factor = np.clip(0.9 / np.maximum(excess, 1e-10) ** (1 / order), 0.1, 4)
+        accepted = (excess <= 1) & np.logical_not(result.failed)
+        c[:, cells[accepted]] = result.solution[:, accepted]
+        total[:, cells[accepted]] += result.extents[:, accepted]
+        remaining[cells[accepted]] -= h[accepted]
+
+        going = remaining[cells] > 0
+        cells, wish = cells[going], (h * np.where(result.failed, 0.5, factor))[going]
+        if not cells.size:
+            break
+        h = remaining[cells] / np.maximum(np.trunc(remaining[cells] / np.maximum(wish, 1e-200) + 0.999), 1)
+    return Outcome(c, total, remaining > 0)

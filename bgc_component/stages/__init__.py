@@ -1,0 +1,1 @@
+"""A model with its choices made, as the formulas that the back ends and exports share."""

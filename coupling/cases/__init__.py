@@ -1,0 +1,1 @@
+"""Case files: read, checked, and made ready to step."""
