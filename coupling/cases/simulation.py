@@ -200,6 +200,9 @@ def _connect_host(case: Case, host: ColumnHost | OceanHost, inputs: Inputs, timi
         if tracer := case.model.tracers.get(name):
             with noting(document, "host", "supply", name):
                 bridge(split_quantity(amount)[1] or "1", tracer.units, None, counted_by(tracer), name=name)
+    if case.coupling.mass_fixer and isinstance(host, OceanHost):
+        with noting(document, "host", "grid", "regions"):
+            host.check_regions()
     with _needed(document, "inputs"):
         host.connect(inputs, case.inputs, {name: tracer.units for name, tracer in case.model.tracers.items()})
     with _needed(document, "host"):

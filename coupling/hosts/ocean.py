@@ -18,6 +18,7 @@ from coupling.hosts.settings import OfflineSettings
 from coupling.hosts.transport.blend import Blend
 from coupling.hosts.transport.diffusivity import Diffusivity
 from coupling.hosts.transport.mesh import INTERIOR, Array, Mesh
+from coupling.hosts.transport.regions import find_connections
 from coupling.hosts.transport.stability import Extremes, StepLimit
 from coupling.hosts.transport.stepper import Stepper
 from coupling.hosts.transport.tiles import HALO, Tile
@@ -102,6 +103,12 @@ class Ocean(ABC):
         limits = gather(self._comm, lambda: self._own_limit(first))
         tightest = min(limits, key=lambda limit: limit.largest_step)
         return StepLimit(max(limit.courant_rate for limit in limits), tightest.largest_step, tightest.place)
+
+    def check_regions(self) -> None:
+        if (regions := self.grid.regions) is not None:
+            ranks = gather(self._comm, lambda: find_connections(self._mesh, regions))
+            if connections := [each for found in ranks for each in found]:
+                raise InputError(min(connections).refusal())
 
     def transport(self, state: Mapping[str, Array], time: float, dt: float) -> None:
         foreign = [(state[name], own) for name, own in self._state.items() if state[name] is not own]

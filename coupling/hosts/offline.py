@@ -38,7 +38,7 @@ class Offline(Ocean):
         tiles = split(layout.whole, wet + _LAND_WORK * (layout.levels - wet), comm.size if comm else 1)
         mesh = layout.mesh(tiles[comm.rank if comm else 0])
         gather(comm, lambda: _check_sizes(mesh, dataset, layout))
-        regions = _regions(dataset[settings.grid.regions], layout, mesh) if settings.grid.regions else None
+        regions = _regions(dataset[name], layout, mesh, comm) if (name := settings.grid.regions) else None
         stored = layout.centres.window(layout.whole), layout.velocities[0]
         super().__init__(mesh, tiles, layout.coordinates, comm, backend, wet > 0, stored, regions)
         self._stored = StoredFlow(layout, mesh, find_velocity(dataset, "z", settings.flow.z))
@@ -87,8 +87,10 @@ def _check_sizes(mesh: Mesh, dataset: Dataset, layout: Layout) -> None:
             raise InputError(f"In {dataset}, {name_cell(cell)} is wet but lacks {what}. {layout.grid_remedy}")
 
 
-def _regions(variable: Variable, layout: Layout, mesh: Mesh) -> NDArray[np.int32]:
+def _regions(variable: Variable, layout: Layout, mesh: Mesh, comm: Comm | None) -> NDArray[np.int32]:
+    """The region of each column of a tile and its halo. Collective."""
     labels = np.where(mesh.wet.any(axis=0), layout.centres.read(variable, mesh.tile)[0], 0)
-    if variable.shape[1] > 1 or not ((labels >= 0) & (labels == np.round(labels))).all():
+    are_whole = gather(comm, lambda: bool(((labels >= 0) & (labels == np.round(labels))).all()))
+    if variable.shape[1] > 1 or not all(are_whole):
         raise InputError(f"{variable} must give each wet column one whole number, from 0, as its region.")
     return labels.astype(np.int32)

@@ -53,5 +53,8 @@ class ColumnHost(Host, Protocol):
 class OceanHost(Host, Protocol):
     """A three-dimensional host, which moves tracers between the coupler's two calls."""
 
+    def check_regions(self) -> None:
+        """Refuse regions that the transport connects, as a mass fixer would undo that flow. Collective."""
+
     def transport(self, state: Mapping[str, Array], time: float, dt: float) -> None:
         """Advect and diffuse the state in place, over the step that starts at `time`. Collective."""
