@@ -23,7 +23,7 @@ class Subdomain:
         self._wet = wet
         self._wet_column = np.asarray(wet.any(axis=0))
         self._windows = [domain.window] if comm is None else comm.gather(domain.window)
-        # The writer's slab is no larger than a rank's share of the field, or than one level.
+        # The writer's block of levels is no larger than a rank's share of the field, or than one level.
         self._levels = max(1, domain.shape[0] // (2 if comm is None else comm.size))
 
     def dimensions(self, field: NDArray[Any]) -> tuple[str, ...]:
@@ -31,7 +31,7 @@ class Subdomain:
         return self._domain.dimensions[self._first_axis(field.ndim) :]
 
     def gather(self, field: NDArray[Any], land: float) -> Iterator[tuple[Part, NDArray[Any]]]:
-        """The slabs of the whole field and their places, on the writer. Other ranks get none. Collective."""
+        """The whole field in blocks of levels, with their slices. Only the writer gets any. Collective."""
         flat = self._first_axis(field.ndim)
         interior = self._domain.interior[flat:]
         wet = (self._wet_column if flat else self._wet)[interior]
@@ -40,10 +40,10 @@ class Subdomain:
             piece = np.where(wet[part], field[interior][part], field.dtype.type(land))
             pieces = [piece] if self._comm is None else self._comm.gather(piece)
             if pieces is not None and self._windows is not None:
-                slab = np.full(piece.shape[: 1 - flat] + self._domain.shape[1:], land, field.dtype)
+                block = np.full(piece.shape[: 1 - flat] + self._domain.shape[1:], land, field.dtype)
                 for window, values in zip(self._windows, pieces, strict=True):
-                    slab[(..., *window[1:])] = values
-                yield part, slab
+                    block[(..., *window[1:])] = values
+                yield part, block
 
     def read(self, variable: Any) -> NDArray[Any]:
         """This rank's part of a NetCDF variable of the whole domain, with zeros in the halo."""

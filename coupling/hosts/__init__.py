@@ -9,8 +9,8 @@ from coupling.hosts import column, gyre, offline
 from coupling.hosts.domain import Coordinate, Domain
 from coupling.hosts.protocol import ColumnHost, Host, OceanHost
 from coupling.hosts.settings import BoxSettings, ColumnSettings, GyreSettings, HostSettings
+from coupling.hosts.transport.solver import compile_transport
 from coupling.hosts.transport.stability import StepLimit
-from coupling.hosts.transport.stepper import compile_transport
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Comm

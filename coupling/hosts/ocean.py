@@ -19,8 +19,8 @@ from coupling.hosts.transport.blend import Blend
 from coupling.hosts.transport.diffusivity import Diffusivity
 from coupling.hosts.transport.mesh import INTERIOR, Array, Mesh
 from coupling.hosts.transport.regions import find_connections
+from coupling.hosts.transport.solver import TransportSolver
 from coupling.hosts.transport.stability import Extremes, StepLimit
-from coupling.hosts.transport.stepper import Stepper
 from coupling.hosts.transport.tiles import HALO, Tile
 from coupling.inputs import Dataset, Inputs, InputSpec, Source, Target, Variable, Window
 from coupling.inputs.space.target import Frame
@@ -92,8 +92,8 @@ class Ocean(ABC):
         self, inputs: Inputs, specs: Mapping[str, InputSpec], tracer_units: Mapping[str, str]
     ) -> None:
         gather(self._comm, lambda: self._open_physics(inputs, specs))
-        self._stepper = Stepper(self._mesh, self._tiles, len(tracer_units), self._comm, self._backend)
-        self._state = dict(zip(tracer_units, self._stepper.tracers, strict=True))
+        self._solver = TransportSolver(self._mesh, self._tiles, len(tracer_units), self._comm, self._backend)
+        self._state = dict(zip(tracer_units, self._solver.tracers, strict=True))
 
     def allocate(self, tracers: Iterable[str]) -> dict[str, Array]:
         """The host's own arrays, which it moves without a copy. Every call gives the same ones."""
@@ -115,7 +115,7 @@ class Ocean(ABC):
         for theirs, own in foreign:
             own[...] = theirs
         middle = time + 0.5 * dt
-        self._stepper.step(dt, Blend.sample(self._flow, middle), self._diffusivity.at(middle))
+        self._solver.step(dt, Blend.sample(self._flow, middle), self._diffusivity.at(middle))
         for theirs, own in foreign:
             theirs[INTERIOR] = own[INTERIOR]
 
@@ -135,7 +135,7 @@ class Ocean(ABC):
         extremes = Extremes(self._mesh)
         for time in self._flow.times:
             extremes.add_flow(self._flow.at(time))
-        for time in self._diffusivity.turning_times(first):
+        for time in self._diffusivity.breakpoints(first):
             self._diffusivity.check(time)
             extremes.add_mixing(self._diffusivity.at(time))
         return extremes.limit()

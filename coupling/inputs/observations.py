@@ -1,4 +1,4 @@
-"""Observations to hold against a run: time series and profiles, from tables or NetCDF."""
+"""Observations to compare with a run: time series and profiles, from tables or NetCDF."""
 
 import warnings
 from dataclasses import dataclass, replace

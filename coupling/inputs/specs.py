@@ -130,26 +130,26 @@ class InputSpec(FileSpec):
         given = {name for name in self.model_fields_set if getattr(self, name) != fields[name].default}
         sine = {"mean", "amplitude", "period"}
         if "value" in given:
-            kind, stray = "a number", given - {"value", "units", "under_ice"}
+            kind, unexpected = "a number", given - {"value", "units", "under_ice"}
         elif given & sine:
-            kind, stray = "a sine", given - sine - {"delay", "units", "under_ice"}
+            kind, unexpected = "a sine", given - sine - {"delay", "units", "under_ice"}
             if lacking := sine - given:
                 raise InputError(f"A sine also needs {_spelt(lacking)}.")
         elif given:
-            kind, stray = "a variable of a file", given & {"delay"}
+            kind, unexpected = "a variable of a file", given & {"delay"}
             if "reset" in given and self.accumulated != "running":
                 raise InputError("`reset` goes with `accumulated: running`.")
         else:
             raise InputError(
                 "Give a number, a sine (`mean`, `amplitude`, `period`), or a `file` or `variable`."
             )
-        if stray:
-            raise InputError(f"This input is {kind}, which takes no {_spelt(stray)}.")
+        if unexpected:
+            raise InputError(f"This input is {kind}, which takes no {_spelt(unexpected)}.")
         return self
 
 
 class ObservationSpec(FileSpec):
-    """Observations to hold against the output variable `compare`. `lon` and `lat` say where they are from."""
+    """Observations to compare with the output variable `compare`. `lon` and `lat` say where they are from."""
 
     file: Annotated[list[str], BeforeValidator(_listed), Field(min_length=1)]
     compare: str | None = None

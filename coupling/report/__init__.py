@@ -10,7 +10,7 @@ from bgc_component.errors import InputError
 from coupling.output.digest import Digest, digest
 from coupling.output.files import check_writable
 from coupling.output.results import Results
-from coupling.report import accounts, fields, observed, page, plots
+from coupling.report import budgets, fields, observed, page, plots, settings
 from coupling.report.labels import date_label, number, units_label
 
 __all__ = ["write_report"]
@@ -58,9 +58,9 @@ def _compose(results: Results, assignments: Iterable[str]) -> str:
             fields.sections(results, digests, period),
             fields.time_series(results, digests, period),
             fields.production(results, digests, period),
-            accounts.budget(results, period),
-            accounts.fixer(results, period),
-            accounts.settings(results),
+            budgets.budget(results, period),
+            budgets.fixer(results, period),
+            settings.chapter(results),
         ]
     title = results.attributes.get("title", results.path.stem)
     return page.render(title, _subtitle(results), _alerts(results, digests), chapters)

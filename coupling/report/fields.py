@@ -32,14 +32,14 @@ def maps(results: Results, digests: Digests) -> Chapter:
     if not results.is_ocean:
         return Chapter("Surface maps", [])
     grid, fields = plane(results), _apart_from_fluxes(results, digests)
-    liveliest, means = _liveliest(digests, fields), []
+    mapped, means = _most_variable(digests, fields), []
     for each in fields:
-        if each is not liveliest or each.field.name not in results.names("diagnostics"):
+        if each is not mapped or each.field.name not in results.names("diagnostics"):
             colours = colours_of(results, each.field)
             scale = Scale.fitting(each.surface_map, each.field.units, colours, MAP_OUTLIERS)
             means.append(_panel(each.field, plots.surface_map(grid, each.surface_map, scale)))
     mean = Group("Mean over the run", panels=means, columns=plots.map_columns(grid))
-    return Chapter("Surface maps", [_dated_maps(results, grid, liveliest), mean])
+    return Chapter("Surface maps", [_dated_maps(results, grid, mapped), mean])
 
 
 def time_series(results: Results, digests: Digests, period: Period) -> Chapter:
@@ -125,7 +125,7 @@ def _apart_from_fluxes(results: Results, digests: Digests) -> list[Digest]:
     return [each for name, each in digests.items() if name not in _fluxes(results)]
 
 
-def _liveliest(digests: Digests, fields: list[Digest]) -> Digest:
+def _most_variable(digests: Digests, fields: list[Digest]) -> Digest:
     """Chlorophyll, or else the field of the water whose surface changes most against its size."""
     in_water = [each for each in fields if each.field.layered]
     return digests.get("chlorophyll") or max(

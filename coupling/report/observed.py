@@ -1,4 +1,4 @@
-"""The chapter that holds a run against observations."""
+"""The chapter that compares a run with observations."""
 
 import warnings
 from collections.abc import Iterable
@@ -75,10 +75,10 @@ def _compare(results: Results, label: str, spec: ObservationSpec, period: Period
     found = read_observations(spec, field.units, results.clock, Path(), label, substance=field.substance)
     places = stations(results, found, label)
     pairs = pair(results, field, found, places, spec.match)
-    account = _account(results, label, found, pairs)
-    notes = [f"From {found.origin}. {places.remark}", f"As read: {'; '.join(found.notes)}.", account]
+    pairing_note = _pairing_note(results, label, found, pairs)
+    notes = [f"From {found.origin}. {places.remark}", f"As read: {'; '.join(found.notes)}.", pairing_note]
     if not pairs.times.size:
-        raise InputError(f"None of them lies within the run. {account}")
+        raise InputError(f"None of them lies within the run. {pairing_note}")
     if pairs.match == "season":
         period = replace(period, first=max(period.first, period.last - YEAR))
     if pairs.column is None:
@@ -90,7 +90,7 @@ def _compare(results: Results, label: str, spec: ObservationSpec, period: Period
     return Group(heading, notes, table, panels, plots.columns_for(len(panels)))
 
 
-def _account(results: Results, label: str, found: Observations, pairs: Pairs) -> str:
+def _pairing_note(results: Results, label: str, found: Observations, pairs: Pairs) -> str:
     """How the observations were paired, and how many were not."""
     first, last = (date_label(results.clock, time).partition(" ")[0] for time in found.times[[0, -1]])
     text = f"The {found.times.size} values are from {first} to {last}. "

@@ -105,7 +105,7 @@ class Scale:
 
 @contextmanager
 def style() -> Iterator[None]:
-    """The page's look, whatever the user's own matplotlibrc says."""
+    """The page's style, whatever the user's own matplotlibrc says."""
     with mpl.style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser has more fonts
         warnings.filterwarnings("ignore", "The input coordinates to pcolormesh")  # a rotated grid

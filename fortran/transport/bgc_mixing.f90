@@ -14,8 +14,8 @@ contains
     real(dp), intent(in) :: diffusivity(levels)  !< at the top face of each layer; the first is not used [m2 s-1]
     real(dp), intent(in) :: dt  !< [s]
     real(dp), intent(inout) :: c(:, :)  !< (level, tracer) [tracer units]
-    real(dp) :: pull(levels), capacity(levels)
-    real(dp) :: mean(size(c, 2), levels), exchange, handed
+    real(dp) :: from_below(levels), capacity(levels)
+    real(dp) :: mean(size(c, 2), levels), exchange, coupled
     integer :: level
 
     ! Going down, the layers so far act as one of the given capacity [m] and mean concentration.
@@ -23,14 +23,14 @@ contains
     mean(:, 1) = c(1, :)
     do level = 2, levels
       exchange = dt*diffusivity(level)/((thickness(level - 1) + thickness(level))/2)
-      pull(level) = exchange/(capacity(level - 1) + exchange)
-      handed = capacity(level - 1)*pull(level)
-      capacity(level) = thickness(level) + handed
-      mean(:, level) = towards(c(level, :), mean(:, level - 1), handed/capacity(level))
+      from_below(level) = exchange/(capacity(level - 1) + exchange)
+      coupled = capacity(level - 1)*from_below(level)
+      capacity(level) = thickness(level) + coupled
+      mean(:, level) = towards(c(level, :), mean(:, level - 1), coupled/capacity(level))
     end do
     c(levels, :) = mean(:, levels)
     do level = levels - 1, 1, -1
-      c(level, :) = towards(mean(:, level), c(level + 1, :), pull(level + 1))
+      c(level, :) = towards(mean(:, level), c(level + 1, :), from_below(level + 1))
     end do
   end subroutine mix
 

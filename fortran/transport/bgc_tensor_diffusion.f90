@@ -22,25 +22,25 @@ contains
     real(dp), intent(in) :: cross(nx, ny, nz, 3)        !< xy, xz and yz, along rising indices; 0 on land [m2 s-1]
     real(dp), intent(inout) :: tracer(nx, ny, nz)       !< [tracer]
 
-    real(dp), allocatable :: old(:, :, :), pull(:, :, :, :)
+    real(dp), allocatable :: old(:, :, :), cross_flux(:, :, :, :)
     real(dp) :: x, y, z, along, is_open
     integer :: i, j, k, above, below
 
-    allocate (old(nx, ny, nz), pull(nx, ny, nz, 3))
+    allocate (old(nx, ny, nz), cross_flux(nx, ny, nz, 3))
     old = merge(tracer, 0.0_dp, volume > 0)
-    call find_pull(nx, ny, nz, scale, cross, old, pull)
+    call find_cross_flux(nx, ny, nz, scale, cross, old, cross_flux)
     do k = 1, nz
       above = max(k - 1, 1)
       below = min(k + 1, nz)
       is_open = merge(0.0_dp, 1.0_dp, k == nz)
       do j = 3, ny - 2
         do i = 3, nx - 2
-          x = scale(i + 1, j, k, 1) * (pull(i, j, k, 1) + pull(i + 1, j, k, 1)) &
-            - scale(i, j, k, 1) * (pull(i - 1, j, k, 1) + pull(i, j, k, 1))
-          y = scale(i, j + 1, k, 2) * (pull(i, j, k, 2) + pull(i, j + 1, k, 2)) &
-            - scale(i, j, k, 2) * (pull(i, j - 1, k, 2) + pull(i, j, k, 2))
-          z = is_open * scale(i, j, below, 3) * (pull(i, j, k, 3) + pull(i, j, below, 3)) &
-            - scale(i, j, k, 3) * (pull(i, j, above, 3) + pull(i, j, k, 3))
+          x = scale(i + 1, j, k, 1) * (cross_flux(i, j, k, 1) + cross_flux(i + 1, j, k, 1)) &
+            - scale(i, j, k, 1) * (cross_flux(i - 1, j, k, 1) + cross_flux(i, j, k, 1))
+          y = scale(i, j + 1, k, 2) * (cross_flux(i, j, k, 2) + cross_flux(i, j + 1, k, 2)) &
+            - scale(i, j, k, 2) * (cross_flux(i, j - 1, k, 2) + cross_flux(i, j, k, 2))
+          z = is_open * scale(i, j, below, 3) * (cross_flux(i, j, k, 3) + cross_flux(i, j, below, 3)) &
+            - scale(i, j, k, 3) * (cross_flux(i, j, above, 3) + cross_flux(i, j, k, 3))
           along = conductance(i + 1, j, k, 1) * (old(i + 1, j, k) - old(i, j, k)) &
             + conductance(i, j, k, 1) * (old(i - 1, j, k) - old(i, j, k)) &
             + conductance(i, j + 1, k, 2) * (old(i, j + 1, k) - old(i, j, k)) &
@@ -52,12 +52,12 @@ contains
   end subroutine diffuse
 
   !> The cross terms times twice the scaled gradient, at the centres.
-  pure subroutine find_pull(nx, ny, nz, scale, cross, tracer, pull)
+  pure subroutine find_cross_flux(nx, ny, nz, scale, cross, tracer, cross_flux)
     integer, intent(in) :: nx, ny, nz
     real(dp), intent(in) :: scale(nx, ny, nz, 3)  !< 0 at closed faces [m1/2]
     real(dp), intent(in) :: cross(nx, ny, nz, 3)  !< [m2 s-1]
     real(dp), intent(in) :: tracer(nx, ny, nz)    !< finite on land [tracer]
-    real(dp), intent(out) :: pull(nx, ny, nz, 3)  !< but for the outermost rows and columns [tracer m5/2 s-1]
+    real(dp), intent(out) :: cross_flux(nx, ny, nz, 3)  !< but for the outermost rows and columns [tracer m5/2 s-1]
 
     real(dp) :: x, y, z
     integer :: i, j, k, above, below
@@ -73,12 +73,12 @@ contains
             + scale(i, j + 1, k, 2) * (tracer(i, j + 1, k) - tracer(i, j, k))
           z = scale(i, j, k, 3) * (tracer(i, j, k) - tracer(i, j, above)) &
             + scale(i, j, below, 3) * (tracer(i, j, below) - tracer(i, j, k))
-          pull(i, j, k, 1) = cross(i, j, k, 1) * y + cross(i, j, k, 2) * z
-          pull(i, j, k, 2) = cross(i, j, k, 1) * x + cross(i, j, k, 3) * z
-          pull(i, j, k, 3) = cross(i, j, k, 2) * x + cross(i, j, k, 3) * y
+          cross_flux(i, j, k, 1) = cross(i, j, k, 1) * y + cross(i, j, k, 2) * z
+          cross_flux(i, j, k, 2) = cross(i, j, k, 1) * x + cross(i, j, k, 3) * z
+          cross_flux(i, j, k, 3) = cross(i, j, k, 2) * x + cross(i, j, k, 3) * y
         end do
       end do
     end do
-  end subroutine find_pull
+  end subroutine find_cross_flux
 
 end module bgc_tensor_diffusion

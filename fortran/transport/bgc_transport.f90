@@ -127,19 +127,19 @@ contains
     real(dp), intent(in) :: exchanged(width, 1 - halo:nz + halo)       !< 2 dt diffusivity area**2, at top faces [m6]
     real(dp), intent(inout) :: tracers(width, 1 - halo:nz + halo, nt)  !< finite on land [tracer]
 
-    real(dp) :: mixed(width)  ! a cell's volume plus what the cells above lend it [m3]
-    real(dp) :: from_above(width), from_below(width, nz), exchange, lent
+    real(dp) :: mixed(width)  ! a cell's volume plus the volume above that mixing couples to it [m3]
+    real(dp) :: from_above(width), from_below(width, nz), exchange, coupled
     integer :: b, k, t
 
     mixed = volume(:, 1)
     do k = 2, nz
       do b = 1, width
-        exchange = exchanged(b, k) / max(volume(b, k - 1) + volume(b, k), tiny(lent))
+        exchange = exchanged(b, k) / max(volume(b, k - 1) + volume(b, k), tiny(coupled))
         exchange = merge(exchange, 0.0_dp, min(volume(b, k - 1), volume(b, k)) > 0)
-        from_below(b, k - 1) = exchange / max(mixed(b) + exchange, tiny(lent))
-        lent = mixed(b) * from_below(b, k - 1)
-        mixed(b) = volume(b, k) + lent
-        from_above(b) = lent / max(mixed(b), tiny(lent))
+        from_below(b, k - 1) = exchange / max(mixed(b) + exchange, tiny(coupled))
+        coupled = mixed(b) * from_below(b, k - 1)
+        mixed(b) = volume(b, k) + coupled
+        from_above(b) = coupled / max(mixed(b), tiny(coupled))
       end do
       do t = 1, nt
         call blend(from_above, tracers(:, k - 1, t), tracers(:, k, t))

@@ -1,1 +1,1 @@
-"""An ocean model's stored circulation: the layouts that it comes in, and its flow."""
+"""An ocean model's stored circulation: the file formats that it comes in, and its flow."""

@@ -10,7 +10,7 @@ from bgc_component.errors import InputError
 from coupling.hosts.domain import axis
 from coupling.hosts.rectilinear import Axis, Rectilinear
 from coupling.hosts.settings import OfflineSettings
-from coupling.hosts.stored.layout import Layout, Points, horizontal_velocities, refuse_tiles
+from coupling.hosts.stored.circulation import Circulation, Points, horizontal_velocities, refuse_tiles
 from coupling.hosts.transport.mesh import INTERIOR, Array, Mesh
 from coupling.hosts.transport.tiles import Indices, Tile
 from coupling.inputs import Dataset, Variable, conversion
@@ -21,7 +21,7 @@ from coupling.inputs.standard_names import KNOWN, SEA_FLOOR
 _AS_COLUMN = "The host `column` can run at one of its points, and any host can take inputs from it."
 
 
-class CfLayout(Layout):
+class CfCirculation(Circulation):
     """Centres lie on the y of the velocity along x, and on the x of the velocity along y."""
 
     grid_remedy = "Name the variables of its thickness, mask and sizes under `host.grid`, or mend them."
@@ -172,7 +172,7 @@ class CfLayout(Layout):
         if dimension not in self._dataset or not self._dataset[dimension].units:
             raise InputError(
                 f"{self._dataset} lacks a coordinate in degrees or metres for the dimension {dimension!r}. "
-                "A curvilinear grid is read only in NEMO's layout, with its mesh_mask file."
+                "A curvilinear grid is read only in NEMO's format, with its mesh_mask file."
             )
         return self._dataset[dimension]
 

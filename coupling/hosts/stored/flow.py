@@ -6,7 +6,7 @@ from dataclasses import astuple, dataclass
 import numpy as np
 
 from bgc_component.errors import InputError
-from coupling.hosts.stored.layout import Layout
+from coupling.hosts.stored.circulation import Circulation
 from coupling.hosts.transport.mesh import INTERIOR, Array, Mesh, X, Y, lower, ratio, upward_flow
 from coupling.hosts.transport.tiles import HALO
 from coupling.inputs import Variable
@@ -56,27 +56,28 @@ class Imbalance:
 class StoredFlow:
     """Reads the flow through one tile's x and y faces. The vertical flow always follows from those."""
 
-    def __init__(self, layout: Layout, mesh: Mesh, upward: Variable | None) -> None:
+    def __init__(self, circulation: Circulation, mesh: Mesh, upward: Variable | None) -> None:
         self.imbalance = Imbalance()
-        self._layout, self._mesh, self._upward = layout, mesh, upward
+        self._circulation, self._mesh, self._upward = circulation, mesh, upward
         self._measured: set[int] = set()
 
     def load(self, record: int) -> Array:
         """One record in m3 s-1, towards rising indices. A missing velocity is zero."""
-        layout, mesh = self._layout, self._mesh
+        circulation, mesh = self._circulation, self._mesh
         velocity = np.stack(
             [
                 points.read(variable, mesh.tile, "m s-1", record)
-                for points, variable in zip(layout.faces, layout.velocities, strict=True)
+                for points, variable in zip(circulation.faces, circulation.velocities, strict=True)
             ]
         )
         flow = np.where(mesh.open & ~np.isnan(velocity), velocity, 0.0)
         if not (fastest := np.abs(flow).max()) < _FASTEST:
+            u, v = circulation.velocities
             raise InputError(
-                f"Record {record} of {layout.velocities[0]} or {layout.velocities[1].name!r} has a speed of "
+                f"Record {record} of {u} or {v.name!r} has a speed of "
                 f"{fastest:g} m s-1 between wet cells. Check the units, the fill value and the mask."
             )
-        flow *= layout.face_area(mesh, record)
+        flow *= circulation.face_area(mesh, record)
         flow *= np.reshape(mesh.orientation, (2, 1, 1, 1))
         if record not in self._measured:
             self._measured.add(record)
@@ -97,13 +98,13 @@ class StoredFlow:
 
     def _stored_upward(self, record: int) -> Array | None:
         """The stored velocity at top faces, if it is there for the same cells and times."""
-        stored, (u, v) = self._upward, self._layout.velocities
+        stored, (u, v) = self._upward, self._circulation.velocities
         if stored is None or stored.shape[::2] != u.shape[::2] or stored.shape[3] != v.shape[3]:
             return None
         if stored.shape[1] < u.shape[1] or stored.coordinates.depth is None:
             return None
-        values = self._layout.centres.read(stored, self._mesh.tile, "m s-1", record)[: u.shape[1]]
-        first_depth = stored.depths().flat[0] / self._layout.coordinates["depth"].values[0]
+        values = self._circulation.centres.read(stored, self._mesh.tile, "m s-1", record)[: u.shape[1]]
+        first_depth = stored.depths().flat[0] / self._circulation.coordinates["depth"].values[0]
         if first_depth < 0.5:
             return values
         return np.concatenate([np.full_like(values[:1], np.nan), values[:-1]]) if first_depth > 1.5 else None

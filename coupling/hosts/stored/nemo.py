@@ -7,7 +7,7 @@ import numpy as np
 from bgc_component.errors import InputError
 from coupling.hosts.domain import axis, positions
 from coupling.hosts.settings import OfflineSettings
-from coupling.hosts.stored.layout import Layout, Points, horizontal_velocities, refuse_tiles
+from coupling.hosts.stored.circulation import Circulation, Points, horizontal_velocities, refuse_tiles
 from coupling.hosts.transport.mesh import Array, Mesh, X, Y, lower
 from coupling.hosts.transport.tiles import Tile
 from coupling.inputs import Dataset
@@ -19,7 +19,7 @@ def is_nemo(dataset: Dataset) -> bool:
     return any(name in dataset for name in ("tmask", "deptht", "depthu", "depthv"))
 
 
-class NemoLayout(Layout):
+class NemoCirculation(Circulation):
     """Velocities lie on the east and north faces, and follow the grid's own, curvilinear axes."""
 
     grid_remedy = "Give the mesh_mask file of the same run."

@@ -8,7 +8,7 @@ import numpy as np
 from bgc_component.errors import InputError
 from coupling.hosts.transport.blend import Blend
 from coupling.hosts.transport.mesh import Array, Mesh, X, Y, Z, lower, name_cell, upper
-from coupling.hosts.transport.stepper import Mixing
+from coupling.hosts.transport.solver import Mixing
 from coupling.inputs import Source
 
 NO_VERTICAL_DIFFUSIVITY = (
@@ -46,7 +46,7 @@ class Diffusivity:
         vertical = self._term("vertical", time) + _at_faces(self._term("zz", time), Z)
         return Mixing(conductance, Blend.of(vertical), cross)
 
-    def turning_times(self, first: float) -> list[float]:
+    def breakpoints(self, first: float) -> list[float]:
         """The times between which all that `check` and the step limit depend on changes linearly."""
         sources = self._sources.values() if self._is_tensor else self._explicit
         return sorted({first, *(float(time) for source in sources for time in source.times)})

@@ -50,9 +50,9 @@ def _mix(values: Array, volume: Array, exchanged: Array) -> None:
     mixed = volume[0]
     for level in range(1, len(volume)):
         from_below[level - 1] = ratio(exchanged[level], mixed + exchanged[level])
-        lent = mixed * from_below[level - 1]
-        mixed = volume[level] + lent
-        values[:, level] += ratio(lent, mixed) * (values[:, level - 1] - values[:, level])
+        coupled = mixed * from_below[level - 1]
+        mixed = volume[level] + coupled
+        values[:, level] += ratio(coupled, mixed) * (values[:, level - 1] - values[:, level])
     for level in reversed(range(len(volume) - 1)):
         values[:, level] += from_below[level] * (values[:, level + 1] - values[:, level])
 
@@ -66,8 +66,10 @@ def tensor_diffusion(
     jumps = [values - lower(values, axis) for axis in axes]
     x, y, z = (scale[n] * jumps[n] + upper(scale[n] * jumps[n], axis) for n, axis in enumerate(axes))
     xy, xz, yz = cross
-    pulls = xy * y + xz * z, xy * x + yz * z, xz * x + yz * y
-    for axis, jump, pull, size, along in zip(axes, jumps, pulls, scale, (*conductance, 0.0), strict=True):
-        flux = along * jump + size * (lower(pull, axis) + pull) / 4
+    cross_fluxes = xy * y + xz * z, xy * x + yz * z, xz * x + yz * y
+    for axis, jump, cross_flux, size, along in zip(
+        axes, jumps, cross_fluxes, scale, (*conductance, 0.0), strict=True
+    ):
+        flux = along * jump + size * (lower(cross_flux, axis) + cross_flux) / 4
         values += ratio(dt, volume) * (upper(flux, axis) - flux)
     np.copyto(tracers, values, where=volume > 0)

@@ -6,7 +6,7 @@ import numpy as np
 
 from bgc_component.errors import InputError
 from coupling.hosts.transport.mesh import Array, Mesh, X, Y, Z, name_cell, ratio, upper, upward_flow
-from coupling.hosts.transport.stepper import Mixing
+from coupling.hosts.transport.solver import Mixing
 
 _MOST_DRAINED = 0.9  # of a cell's water, between sweeps: an empty cell would have no concentration
 

@@ -11,7 +11,7 @@ from bgc_component.errors import InputError
 from coupling.inputs.arrays import Floats
 from coupling.inputs.netcdf import levels
 
-# Each pattern is held against a name in lower case, with one blank between its words.
+# Each pattern is matched against a name in lower case, with one blank between its words.
 _FLOOR = re.compile(
     r"bottom|\bbo?tm?\b|botdep|bathy|floor|(\b|sea)bed|sounding|echo|\b(station|total|site) dep"
 )
@@ -100,7 +100,7 @@ def choose(candidates: Sequence[Candidate], places: Floats, strict: bool) -> Can
         depth = _agreed(likeliest)
         # The same "depth" for all bottles of a cast is the sea floor's, if something else tells them apart.
         if suggestive and not _tells_apart(depth, places):
-            _refuse_rivals(depth, [each for each in suggestive if _tells_apart(each, places)])
+            _refuse_ambiguous(depth, [each for each in suggestive if _tells_apart(each, places)])
         return depth
     if strict:
         _refuse_doubtful(suggestive)
@@ -163,15 +163,15 @@ def _agreed(candidates: list[Candidate]) -> Candidate:
     best = min(depths, key=lambda each: (np.isnan(depths[each]).sum(), "pr" in each.words))
     apart = {each: abs(depths[each] - depths[best]) - 0.04 * abs(depths[best]) for each in candidates}
     shared = {each: gaps[np.isfinite(gaps)] for each, gaps in apart.items()}
-    _refuse_rivals(best, [each for each, gaps in shared.items() if (gaps > 2).sum() > 0.1 * gaps.size])
+    _refuse_ambiguous(best, [each for each, gaps in shared.items() if (gaps > 2).sum() > 0.1 * gaps.size])
     return best
 
 
-def _refuse_rivals(depth: Candidate, rivals: list[Candidate]) -> None:
-    if rivals:
+def _refuse_ambiguous(depth: Candidate, others: list[Candidate]) -> None:
+    if others:
         raise InputError(
-            f"Both {depth} and {rivals[0]} may be the samples' depth, and they differ. "
-            f"Set `depth: {depth.key}` or `depth: {rivals[0].key}`."
+            f"Both {depth} and {others[0]} may be the samples' depth, and they differ. "
+            f"Set `depth: {depth.key}` or `depth: {others[0].key}`."
         )
 
 

@@ -1,4 +1,4 @@
-"""Which samples are kept: quality flags, values below detection, and the account of both."""
+"""Which samples are kept: quality flags, values below detection, and the counts of both."""
 
 import re
 import warnings
@@ -71,7 +71,7 @@ class Flagged(NamedTuple):
 
 
 class Screening:
-    """Leaves samples out, by setting their values to NaN, and keeps account over all files of one `spec`."""
+    """Leaves samples out, by setting their values to NaN, and counts them over all files of one `spec`."""
 
     def __init__(self, spec: FileSpec) -> None:
         self._spec = spec

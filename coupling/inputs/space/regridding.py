@@ -68,11 +68,12 @@ def onto(
     by_shape = variable.shape[2:] != (1, 1) and not matching.is_placed(variable, frame)
     how = "cell for cell, judged by its shape alone" if by_shape else "cell for cell"
     return Regridded(
-        partial(_mended, exact, interpolated, wet), ", ".join([how, *_one_level(variable, at), *_land(water)])
+        partial(_with_holes_filled, exact, interpolated, wet),
+        ", ".join([how, *_one_level(variable, at), *_land(water)]),
     )
 
 
-def _mended(exact: Load, interpolated: Callable[[], Load], wet: Flags, records: slice) -> Floats:
+def _with_holes_filled(exact: Load, interpolated: Callable[[], Load], wet: Flags, records: slice) -> Floats:
     """Another file than the host's may have another coast. Its holes are filled as on any other grid."""
     values = exact(records)
     holes = wet & np.isnan(values)

@@ -14,7 +14,7 @@ from coupling.inputs.time.dates import DATE, TIME_OF_DAY, YEAR_AND_MONTH
 ERROR = r"#(?:(?i:n/a)|NV|[A-ZА-Я]/[A-ZА-Я]|[¡¿]?[A-ZÀ-ÞА-Я][A-ZÀ-ÞА-Я/_0]+[!?])"
 
 _BELOW = re.compile(r"(?:<=?|≤) ?([-+.,\d][\d.,eE+-]*)|(?i:< ?(?:lo[dq]|m?dl|d\.l\.)|bdl?|b\.d\.(?:l\.)?)")
-_SPOILT = re.compile(
+_PLACEHOLDER = re.compile(
     rf"{ERROR}|{_BELOW.pattern}|#{{3,}}|\*{{3,}}|Err:\d+"
     r"|[<>]=? ?[-+.\d][\d.,eE+-]*|[-+]?(?:1\.#\w+|(?i:inf|infinity))"
 )
@@ -30,9 +30,9 @@ def is_blank(cell: str) -> bool:
     return _BLANK.fullmatch(cell) is not None
 
 
-def is_spoilt(cell: str) -> bool:
+def is_placeholder(cell: str) -> bool:
     """Whether a cell is what programs write in place of a number: an error, an overflow or a limit."""
-    return _SPOILT.fullmatch(cell) is not None
+    return _PLACEHOLDER.fullmatch(cell) is not None
 
 
 def detection_limit(cell: str) -> str | None:

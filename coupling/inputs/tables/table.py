@@ -7,7 +7,7 @@ from pathlib import Path
 from bgc_component.errors import InputError
 from bgc_component.units import parse
 from coupling.inputs.tables import archives
-from coupling.inputs.tables.cells import is_blank, is_date, is_spoilt, is_value
+from coupling.inputs.tables.cells import is_blank, is_date, is_placeholder, is_value
 from coupling.inputs.tables.columns import Column, Table
 from coupling.inputs.tables.text import Row, read_rows
 
@@ -111,8 +111,8 @@ def _data_rows(rows: list[Row], separator: str | None) -> tuple[list[Row], int]:
         if len(_filled(row.cells)) < min(2, width):
             return False
         dated = bool(cells) and is_date(cells[0]) and (separator is not None or len(row.cells) == width)
-        stated = [cell for cell in cells if is_spoilt(cell) or not is_blank(cell)]
-        return dated or (bool(stated) and all(is_value(cell) or is_spoilt(cell) for cell in stated))
+        stated = [cell for cell in cells if is_placeholder(cell) or not is_blank(cell)]
+        return dated or (bool(stated) and all(is_value(cell) or is_placeholder(cell) for cell in stated))
 
     start = next((index for index, row in enumerate(rows) if is_data(row)), None)
     if start is None:

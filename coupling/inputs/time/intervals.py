@@ -38,14 +38,14 @@ def place(
         return _as_means(stamps, stamps.bounds, "means over their bounds")
     is_mean, is_held = stamps.method == "mean", interpolation in ("backward", "forward")
     if (is_mean or (len(stamps.times) > 2 and not is_held)) and (months := _months_apart(stamps)):
-        seen, period = _stamp_in(stamps, months), _PERIODS[months]
-        read: Stamp = "end" if seen == "start" and interpolation == "backward" else seen
-        if (seen == "start" and (is_mean or months == 1)) or (seen == "end" and not is_mean):
-            _warn_of_doubt(origin, seen, period, read if is_mean else "instant")
-        if is_mean and (seen != "middle" or months == 1):
-            how = f"means of the {period} {'of' if read == seen else 'before'} their stamps"
+        position, period = _stamp_in(stamps, months), _PERIODS[months]
+        read: Stamp = "end" if position == "start" and interpolation == "backward" else position
+        if (position == "start" and (is_mean or months == 1)) or (position == "end" and not is_mean):
+            _warn_of_doubt(origin, position, period, read if is_mean else "instant")
+        if is_mean and (position != "middle" or months == 1):
+            how = f"means of the {period} {'of' if read == position else 'before'} their stamps"
             means = _as_means(stamps, _intervals(stamps, read), how)
-            return replace(means, times=stamps.times) if seen == "middle" else means
+            return replace(means, times=stamps.times) if position == "middle" else means
     return replace(stamps, how=_MEANS["middle"] if is_mean else "instants")
 
 
@@ -66,14 +66,14 @@ def _as_means(stamps: Stamps, bounds: Floats, how: str) -> Stamps:
     return replace(stamps, times=bounds.mean(axis=1), bounds=bounds, method=method, how=how)
 
 
-def _warn_of_doubt(origin: str, seen: Stamp, period: str, read: Stamp) -> None:
+def _warn_of_doubt(origin: str, position: Stamp, period: str, read: Stamp) -> None:
     reading = f"the mean of the {period} that {'ends' if read == 'end' else 'begins'} there"
     reading = "the value at that instant" if read == "instant" else reading
     warnings.warn(
-        f"{origin} is stamped on the {'first' if seen == 'start' else 'last'} day of each {period} and has "
-        f"no time bounds, which is ambiguous. Each record is read as {reading}. Set `stamp: start` for the "
-        f"mean of the {period} that begins there, `stamp: end` for that of the {period} that ends there, or "
-        "`stamp: instant`.",
+        f"{origin} is stamped on the {'first' if position == 'start' else 'last'} day of each {period} and "
+        f"has no time bounds, which is ambiguous. Each record is read as {reading}. Set `stamp: start` for "
+        f"the mean of the {period} that begins there, `stamp: end` for that of the {period} that ends there, "
+        "or `stamp: instant`.",
         BgcWarning,
         stacklevel=2,
     )
@@ -116,11 +116,11 @@ def _intervals(stamps: Stamps, stamp: Stamp) -> Floats:
             "One record does not show how long its interval is. Drop `stamp`, or give it time bounds."
         )
     if months := _months_apart(stamps):
-        seen = _stamp_in(stamps, months)
-        if "middle" not in (seen, stamp) or (seen == stamp and months == 1):
+        position = _stamp_in(stamps, months)
+        if "middle" not in (position, stamp) or (position == stamp and months == 1):
             # A stamp on a month's last day marks the start of the next.
             firsts = [
-                calendars.first_of_month(time + stamps.ahead + DAY * (seen == "end"), stamps.calendar)
+                calendars.first_of_month(time + stamps.ahead + DAY * (position == "end"), stamps.calendar)
                 for time in stamps.times
             ]
             ends = (-months, 0) if stamp == "end" else (0, months)

@@ -1,6 +1,5 @@
-"""The chapters on a run's bookkeeping: each element's budget, the mass fixer, and the settings."""
+"""The chapters on each element's budget and on the mass fixer."""
 
-import json
 from itertools import cycle
 from typing import NamedTuple
 
@@ -82,27 +81,6 @@ def fixer(results: Results, period: Period) -> Chapter:
     worst = max(tracers, key=lambda name: largest[name][-1])
     headline = Headline("Largest correction", number(largest[worst][-1], 2), f"of {worst}, in one step")
     return Chapter("Mass fixer", [_group("", table, histories, results.times, period)], [headline])
-
-
-def settings(results: Results) -> Chapter:
-    """What was run, and by what."""
-    parameters = [
-        [name, str(entry["value"]), units_label(entry["units"]) if "units" in entry else ""]
-        for name, entry in json.loads(results.attributes["parameters"]).items()
-    ]
-    case = [
-        [key, value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)]
-        for key, value in results.case.items()
-    ]
-    software = [
-        [name, results.attributes.get(name, "")] for name in ("source", "backend", "compiler", "run_id")
-    ]
-    tables = {
-        "Parameters": Table(["Name", "Value", "Units"], parameters, is_numeric=False),
-        "Case": Table(["Key", "Value"], case, is_numeric=False),
-        "Software": Table(["Attribute", "Value"], software, is_numeric=False),
-    }
-    return Chapter("Settings", [Group(name, table=table, is_folded=True) for name, table in tables.items()])
 
 
 def _group(heading: str, table: Table, histories: list[_History], times: Array, period: Period) -> Group:

@@ -38,7 +38,7 @@ class Mixing:
     cross: Array | None = None  # m2 s-1: xy, xz and yz at centres, along rising indices
 
 
-class Stepper:
+class TransportSolver:
     """Holds all tracers in one array, so that they share each message and each pass over the grid."""
 
     def __init__(

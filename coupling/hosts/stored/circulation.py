@@ -1,4 +1,4 @@
-"""What the offline host needs to know of a file's layout."""
+"""A stored circulation's grid and velocities, as the offline host needs them from any file format."""
 
 from abc import ABC, abstractmethod
 from contextlib import nullcontext, suppress
@@ -70,7 +70,7 @@ def _stored(span: Span, first: int) -> Indices:
     return (span.padded - first) % span.size if span.periodic else span.padded - first
 
 
-class Layout(ABC):
+class Circulation(ABC):
     """A C-grid with its velocities, as some model writes them."""
 
     whole: Tile

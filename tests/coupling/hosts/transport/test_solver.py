@@ -4,8 +4,8 @@ import pytest
 from coupling.hosts.rectilinear import Axis, Rectilinear
 from coupling.hosts.transport.blend import Blend
 from coupling.hosts.transport.mesh import INTERIOR, X, Y, upper
+from coupling.hosts.transport.solver import Mixing, TransportSolver
 from coupling.hosts.transport.stability import Extremes
-from coupling.hosts.transport.stepper import Mixing, Stepper
 from coupling.hosts.transport.tiles import Tile
 
 BACKENDS = pytest.mark.parametrize("backend", ["fortran", "numpy"])
@@ -47,11 +47,11 @@ def random_ocean(seed, cross=False):
 
 
 def run(mesh, tracers, dt, flow, mixing, backend="fortran", steps=1):
-    stepper = Stepper(mesh, [mesh.tile], len(tracers), None, backend)
-    stepper.tracers[...] = tracers
+    solver = TransportSolver(mesh, [mesh.tile], len(tracers), None, backend)
+    solver.tracers[...] = tracers
     for _ in range(steps):
-        stepper.step(dt, Blend(flow / 2, 2 * flow, 0.25), mixing)
-    return stepper.tracers[:, *INTERIOR]
+        solver.step(dt, Blend(flow / 2, 2 * flow, 0.25), mixing)
+    return solver.tracers[:, *INTERIOR]
 
 
 @BACKENDS
