@@ -1,19 +1,19 @@
-"""A host's arrays as wet columns: the one place that knows layouts, halos and masks."""
+"""A host's arrays as columns: the one place in Python that knows layouts, halos and masks."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
-from itertools import pairwise
 from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bgc_component.arrays import Array, address, as_mask
+from bgc_component.arrays import Array, address, as_mask, readable
 from bgc_component.errors import InputError
 from bgc_component.layout import Layout, vertical_axis
 
 MAX_AXES = 5  # as in fortran/grid/bgc_blocks.f90
+UNKNOWN = -1.0  # as a draft
 Kind = Literal["cells", "layers", "surface"]
 
 
@@ -29,6 +29,16 @@ class Field:
         )
         self.words = (address(view), view.itemsize, level, *strides[::-1], *[0] * (MAX_AXES - len(strides)))
 
+    def flat(self) -> Array:
+        """The values as (level, column), which may be a copy."""
+        return self.view.reshape(len(self.view), math.prod(self.view.shape[1:]))
+
+    def write(self, values: Array, where: Array | None = None) -> None:
+        """Store (level, column), or one value a column in a field without levels."""
+        rows = np.atleast_2d(values)
+        view = self.view[: len(rows)]
+        np.copyto(view, rows.reshape(view.shape), where=True if where is None else where.reshape(view.shape))
+
 
 ABSENT = (0,) * (3 + MAX_AXES)
 
@@ -38,32 +48,11 @@ def table(fields: Sequence[Field | None]) -> Array:
     return np.array([field.words if field else ABSENT for field in fields], dtype=np.int64).T
 
 
-@dataclass(frozen=True)
-class Arrays:
-    """What a step works on, like arrays_t in fortran/kernel/bgc_columns.f90."""
-
-    variables: Sequence[Field | None]  # tracers, then pools
-    inputs: Sequence[Field | None]  # in the network's order
-    thickness: Field
-    area: Field | None
-    origin: Sequence[Field | None]  # the tracers before transport, under IMEX
-
-    def fields(self) -> list[Field | None]:
-        return [*self.variables, *self.inputs, self.thickness, self.area, *self.origin]
-
-
 class Columns:
-    """The wet columns of arrays like `like`, without their halo, by region and then in memory order."""
+    """Aligns arrays with tracers like `like`: without the halo, surface first, and columns in memory order."""
 
-    def __init__(
-        self,
-        layout: Layout,
-        like: Array,
-        wet: ArrayLike | None = None,
-        halo: int | Sequence[int] = 0,
-        regions: ArrayLike | None = None,
-    ) -> None:
-        self.like, self.shape = like, like.shape
+    def __init__(self, layout: Layout, like: Array, halo: int | Sequence[int] = 0) -> None:
+        self.shape = like.shape
         self._vertical = vertical = vertical_axis(layout, like.ndim)
         self.surface_shape = self.shape[:vertical] + self.shape[vertical + 1 :]
         horizontal = [axis for axis in range(like.ndim) if axis != vertical]
@@ -83,18 +72,8 @@ class Columns:
             for axis in horizontal
             if like.shape[axis] > 1
         )
-        self.levels = self.shape[vertical]
-
-        mask = as_mask(True if wet is None else wet)
-        self.mask = self.view("wet", mask, "surface" if mask.shape == self.surface_shape else "cells")
-        region = self.view("regions", np.asarray(0 if regions is None else regions), "surface")[0]
-        index = np.nonzero(self.mask.any(axis=0))
-        order = np.argsort(region[index], kind="stable") if regions is not None else slice(None)
-        self.index = tuple(along[order].astype(np.int32) for along in index)
-        self._everywhere: tuple[slice | Array, ...] = (slice(None), *self.index)
-        self.region = region[self.index].astype(np.int32)
-        self.count = len(self.region)
-        self._blocks: dict[int, Array] = {}
+        self.levels, *extent = self.view("The state", like, "cells").shape
+        self.extent, self.count = extent[::-1], math.prod(extent)  # the fastest axis first
 
     def view(self, name: str, array: Array, kind: Kind) -> Array:
         """The array as (level, ..., column). A constant, a profile or a surface field is repeated."""
@@ -108,47 +87,26 @@ class Columns:
             raise self._misfit(name, array, kind)
         return Field(self.view(name, array, kind))
 
+    def flat(self, name: str, array: Array, kind: Kind = "cells") -> Array:
+        """The array as (level, column), which may be a copy."""
+        return self.field(name, array, kind).flat()
+
+    def mask(self, wet: ArrayLike | None) -> Array:
+        """A new (level, column) that is true in the water."""
+        mask = as_mask(True if wet is None else wet)
+        view = self.view("wet", mask, "surface" if mask.shape == self.surface_shape else "cells")
+        return view.copy().reshape(self.levels, self.count)
+
+    def expand(self, values: Array, kind: Kind = "cells") -> Array:
+        """(level, column) or one value a column as a new array of the host's shape, with 0 in the halo."""
+        array = np.zeros(self.surface_shape if kind == "surface" else self.shape, dtype=values.dtype)
+        self.field("A result", array, kind).write(values)
+        return array
+
     def cell(self, column: int, level: int) -> tuple[int, ...]:
-        """The index in the host's arrays of a level, counted from the surface, of a wet column."""
-        places = zip(self._axes, (level, *(int(along[column]) for along in self.index)), strict=False)
+        """The index in the host's arrays of a level, counted from the surface, of a column."""
+        places = zip(self._axes, (level, *np.unravel_index(column, self.extent[::-1])), strict=False)
         return tuple(range(self.shape[axis])[self._interior[axis]][at] for axis, at in sorted(places))
-
-    def full_mask(self) -> Array:
-        """A new mask of the host's shape, which is false on land and in the halo."""
-        mask = np.zeros(self.shape, dtype=bool)
-        self.view("wet", mask, "cells")[...] = self.mask
-        return mask
-
-    def gather(self, field: Field) -> Array:
-        """A copy (level, wet column) in double precision, with 0 in dry cells."""
-        return np.where(self.wet, field.view[self._everywhere], np.float64(0))
-
-    def scatter(self, field: Field, values: Array) -> None:
-        """Write (level, wet column) into the wet cells."""
-        level, column = np.nonzero(self.wet)
-        cells: list[Array] = [level, *(along[column] for along in self.index)]
-        field.view[tuple(cells)] = values[level, column]
-
-    @cached_property
-    def wet(self) -> Array:
-        """(level, wet column)"""
-        return np.ascontiguousarray(self.mask[self._everywhere])
-
-    def plan(self, width: int) -> tuple[Array, Array, Array]:
-        """The arrays of a columns_t, whose blocks have up to `width` columns."""
-        if width not in self._blocks:
-            edges = [0, *(np.flatnonzero(np.diff(self.region)) + 1), self.count]
-            first = np.concatenate([np.arange(a, b, width) for a, b in pairwise(edges)])
-            deepest = self.levels - np.argmax(self.wet[::-1], axis=0)
-            full = np.where(self.wet.all(axis=0), self.levels, np.argmin(self.wet, axis=0))
-            rows = [first + 1, np.diff(first, append=self.count), np.maximum.reduceat(deepest, first)]
-            rows += [np.minimum.reduceat(full, first), self.region[first] + 1]
-            self._blocks[width] = np.array(rows, dtype=np.int32, order="F")
-        return self._position, self.wet.view(np.int8).T, self._blocks[width]
-
-    @cached_property
-    def _position(self) -> Array:
-        return np.array(self.index[::-1]).T
 
     def _spread(self, name: str, array: Array, kind: Kind) -> Array:
         given = array
@@ -176,6 +134,57 @@ class Columns:
             f"{name} has the shape {array.shape}, which does not fit tracers of shape {self.shape}. "
             f"Give it the shape {wanted}, halos included, or one number."
         )
+
+
+@dataclass(frozen=True)
+class Tile:
+    """Where the water is at the start. Arrays are (level, column), or have one value a column."""
+
+    columns: Columns
+    wet: Array
+    draft: Array | None = None  # of the ice shelves, if the host has given it [m]
+
+    def find_draft(self, thickness: Field, land: Array | None = None) -> Array:
+        """Land above water is an ice shelf. Its draft is the thickness of those cells, or UNKNOWN."""
+        if self.draft is not None:
+            return self.draft
+        land = ~self.wet if land is None else land
+        draft, covered = np.zeros(self.columns.count), land[0] & ~land.all(axis=0)
+        if covered.any():
+            ice, layers = np.logical_and.accumulate(land[:, covered]), thickness.flat()[:, covered]
+            is_known = ((layers > 0) & (layers <= 1e10)).all(axis=0, where=ice)
+            draft[covered] = np.where(is_known, layers.sum(axis=0, where=ice, dtype=float), UNKNOWN)
+        return draft
+
+
+def given_draft(columns: Columns, wet: Array, ice_draft: ArrayLike | None) -> Array | None:
+    """A host's drafts of the ice shelves, checked, with one value a column."""
+    if ice_draft is None:
+        return None
+    draft = columns.flat("ice_draft", readable("ice_draft", ice_draft), "surface")[0].astype(float)
+    is_valid = (draft >= 0) & (draft <= 1e10)
+    if (bad := wet.any(axis=0) & ~is_valid).any():
+        raise InputError(
+            f"ice_draft is {draft[bad][0]:g} above water. Give the depth of the ice's base in metres, as a "
+            "positive number, and 0 in open water."
+        )
+    return np.where(is_valid, draft, 0)
+
+
+def shaded(columns: Columns, draft: Array, inputs: Mapping[str, ArrayLike]) -> dict[str, ArrayLike]:
+    """The inputs with no sunlight under the ice shelves."""
+    inputs = dict(inputs)
+    for name in inputs.keys() & {"surface_par", "shortwave"} if draft.any() else ():
+        light = columns.flat(name, readable(name, inputs[name]), "surface")[0]
+        inputs[name] = columns.expand(np.where(draft == 0, light, 0), "surface")
+    return inputs
+
+
+def unknown_draft(cell: str) -> InputError:
+    return InputError(
+        f"The model needs the depth of the water under {cell}, which is not wet and has no thickness. If that is "
+        "an ice shelf, give `ice_draft`. If it is air, give ice_draft=0."
+    )
 
 
 def _halo_widths(halo: int | Sequence[int], shape: tuple[int, ...]) -> tuple[int, ...]:

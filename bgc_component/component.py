@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from bgc_component.arrays import Array, State, check_distinct, pick, readable, writable
 from bgc_component.build import choose_backend
 from bgc_component.cells import Cells
-from bgc_component.columns import Arrays, Columns
+from bgc_component.columns import Columns, Tile, given_draft, shaded, unknown_draft
 from bgc_component.compiled import CompiledKernel
 from bgc_component.errors import InputError, IntegrationError, suggest
 from bgc_component.inputs import InputValues, is_surface, named_inputs, resolve_inputs
@@ -185,9 +185,13 @@ class Component:
         light: str = "mean",
         inputs: InputValues | None = None,
         wet: ArrayLike | None = None,
+        ice_draft: ArrayLike | None = None,
         **standard: ArrayLike | None,
     ) -> Array:
-        """PAR in W m-2, from `surface_par` or `shortwave`: each layer's `mean`, or that at its `centre`."""
+        """PAR in W m-2, from `surface_par` or `shortwave`: each layer's `mean`, or that at its `centre`.
+
+        Water under an ice shelf is dark. `ice_draft` is as in `coupling.Grid`.
+        """
         check_option("light", light, ("mean", "centre"))
         network = self._network
         given = named_inputs(self.model, standard, inputs)
@@ -200,27 +204,35 @@ class Component:
         result = np.zeros_like(like, dtype=np.result_type(*tracers.values()))
         if not result.size:
             return result
-        columns = Columns(layout, like, wet)
-        fields = {
-            name: columns.field(
-                name, readable(name, value), "surface" if is_surface(self.model, name) else "cells"
-            )
-            for name, value in values.items()
-        }
-        arrays = Arrays(
-            [columns.field(name, array) for name, array in tracers.items()] + [None] * len(network.pools),
-            [fields.get(name) for name in network.inputs],
-            columns.field("thickness", layers, "layers"),
-            None,
-            [None] * len(tracers),
+        columns = Columns(layout, like)
+        mask = columns.mask(wet)
+        tile = Tile(columns, mask, given_draft(columns, mask, ice_draft))
+        layering = columns.field("thickness", layers, "layers")
+        thinnest = np.fmin.reduce(
+            layering.view, None, where=wet is None or mask.reshape(layering.view.shape), initial=0
         )
-        thinnest = np.fmin.reduce(arrays.thickness.view, None, where=wet is None or columns.mask, initial=0)
         if thinnest < 0:
             raise InputError(
                 f"A layer has a negative thickness, {thinnest:g} m. Give thicknesses as positive "
                 "numbers, the vertical order by the layout, and land by `wet`."
             )
-        self._kernel.light(light == "centre", columns, arrays, columns.field("par", result))
+        draft = tile.find_draft(layering)
+        if "depth" in network.light_inputs - given.keys() and draft.min() < 0:
+            raise unknown_draft(f"cell {columns.cell(int(draft.argmin()), 0)}")
+        fields = {
+            name: columns.field(
+                name, readable(name, value), "surface" if is_surface(self.model, name) else "cells"
+            )
+            for name, value in shaded(columns, draft, values).items()
+        }
+        self._kernel.light(
+            light == "centre",
+            tile,
+            layering,
+            [columns.field(name, array) for name, array in tracers.items()],
+            [fields.get(name) for name in network.inputs],
+            columns.field("par", result),
+        )
         return result
 
     def advance(

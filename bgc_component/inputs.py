@@ -67,7 +67,7 @@ def is_surface(model: Model, name: str) -> bool:
 
 def check_celsius(sample: Array) -> None:
     """Refuse temperatures in kelvin. That mistake is in every cell, so a sample of the water shows it."""
-    if (kelvin := sample[(sample > _KELVIN[0]) & (sample < _KELVIN[1])]).size:
+    if (kelvin := sample[(sample >= _KELVIN[0]) & (sample <= _KELVIN[1])]).size:
         raise InputError(
             f"temperature is {kelvin[0]:g}, which looks like kelvin. Subtract 273.15: it is always passed in "
             "°C, whatever units the model asks for."

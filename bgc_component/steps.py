@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 from numbers import Integral, Real
-from typing import Literal, NamedTuple, Protocol
+from typing import Literal, Protocol
 
 import numpy as np
 
 from bgc_component.arrays import Array
-from bgc_component.columns import Arrays, Columns, Field
+from bgc_component.columns import Field, Tile
 from bgc_component.errors import InputError, suggest
 
 SCHEMES = (
@@ -34,7 +34,7 @@ class Task(IntEnum):
 
 
 class Sinking(IntEnum):
-    """When a step sinks its tracers, as in fortran/kernel/bgc_biology.f90."""
+    """When a step sinks its tracers, as in fortran/kernel/bgc_kernels.f90."""
 
     NEVER = 0
     FIRST = 1
@@ -58,6 +58,11 @@ class Method:
         if not isinstance(self.tolerance, Real) or not 0 < self.tolerance < 1:
             raise InputError(f"The tolerance is a relative error between 0 and 1, not {self.tolerance!r}.")
 
+    def numbers(self) -> list[float]:
+        """The components of a method_t."""
+        substeps = 0 if self.substeps == "auto" else self.substeps
+        return [SCHEMES.index(self.scheme) + 1, substeps, self.max_substeps, self.tolerance]
+
     def failure(self) -> str:
         """Why a cell stopped, and what to do."""
         return (
@@ -68,7 +73,7 @@ class Method:
 
 @dataclass(frozen=True)
 class Step:
-    """One part of a coupled step, like step_t in fortran/kernel/bgc_biology.f90."""
+    """One part of a coupled step, like step_t in fortran/kernel/bgc_kernels.f90."""
 
     dt: float
     method: Method
@@ -79,19 +84,10 @@ class Step:
     light_at_centre: bool = False
     light_at_midstep: bool = False
     imex: bool = False
-    increments: bool = False
-
-
-class Fault(NamedTuple):
-    """A step stopped in a wet column: at invalid data, or else at the limit of sub-steps."""
-
-    invalid: bool
-    column: int
-    level: int
 
 
 class Kernel(Protocol):
-    """A back end. Sums are exact ones, (region, row, word), with the rows of the kernel's step."""
+    """A back end."""
 
     compiler: str
 
@@ -106,11 +102,16 @@ class Kernel(Protocol):
     ) -> tuple[int, ...] | None:
         """Do a task in each wet cell of arrays of one shape. Return the index of a cell that failed."""
 
-    def light(self, centre: bool, columns: Columns, arrays: Arrays, result: Field) -> None:
+    def light(
+        self,
+        centre: bool,
+        tile: Tile,
+        thickness: Field,
+        tracers: Sequence[Field],
+        inputs: Sequence[Field | None],
+        result: Field,
+    ) -> None:
         """Write PAR into the wet cells of `result`."""
-
-    def step(self, step: Step, columns: Columns, arrays: Arrays, regions: int) -> tuple[Array, Fault | None]:
-        """Let the biology act on every column."""
 
 
 def check_option(name: str, value: object, options: Sequence[str]) -> None:

@@ -4,16 +4,16 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from coupling.budgets import Budget, Correction
     from coupling.coupler import Coupler
     from coupling.fixer import MassFixer
     from coupling.grid import Grid
-    from coupling.ledger import Budget
-    from coupling.rules import Correction, MassFixerError
+    from coupling.messages import MassFixerError
 
 __all__ = ["Budget", "Correction", "Coupler", "Grid", "MassFixer", "MassFixerError"]
 
 # The names are imported on first use, so that the `bgc` command can start before SymPy has loaded.
-_HOMES = dict(zip(__all__, ("ledger", "rules", "coupler", "grid", "fixer", "rules"), strict=True))
+_HOMES = dict(zip(__all__, ("budgets", "budgets", "coupler", "grid", "fixer", "messages"), strict=True))
 
 if not TYPE_CHECKING:
 

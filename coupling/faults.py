@@ -1,4 +1,4 @@
-"""A fault on one rank must not leave the others waiting, so it is held until the ranks next meet."""
+"""A fault on one rank must not leave the others waiting, so it is held until the next reduction."""
 
 import warnings
 import weakref
@@ -6,17 +6,17 @@ from collections.abc import Callable
 from typing import NoReturn, ParamSpec, TypeVar
 
 from bgc_component.errors import BgcError, BgcWarning, InputError, IntegrationError
-from coupling.parallel import Team
+from coupling.parallel import Communicator
 
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
 
 
 class Faults:
-    """This rank's first fault. Each reduction carries whether there is one; if so, all ranks call `tell`."""
+    """This rank's first fault. Each reduction carries whether there is one; if so, all ranks call `share`."""
 
-    def __init__(self, team: Team) -> None:
-        self._team = team
+    def __init__(self, ranks: Communicator) -> None:
+        self.ranks = ranks
         self.held: list[Exception] = []
         weakref.finalize(self, _warn_of, self.held)
 
@@ -29,17 +29,17 @@ class Faults:
         try:
             return work(*arguments, **keywords)
         except Exception as fault:
-            if not self._team.comm:
+            if not self.ranks.comm:
                 raise
-            self.held.append(fault)
+            self.held[:] = self.held or [fault]
             return None
 
-    def tell(self) -> NoReturn:
+    def share(self) -> NoReturn:
         """Raise the lowest rank's fault on all ranks. This is collective."""
         own = self.held.pop() if self.held else None
         text = str(own) if isinstance(own, BgcError) else repr(own)
-        told = self._team.gather(own and (isinstance(own, InputError), text))
-        rank, (is_input, text) = next((rank, fault) for rank, fault in enumerate(told) if fault)
+        faults = self.ranks.gather(own and (isinstance(own, InputError), text))
+        rank, (is_input, text) = next((rank, fault) for rank, fault in enumerate(faults) if fault)
         raise (InputError if is_input else IntegrationError)(f"On rank {rank}: {text}") from own
 
 

@@ -5,10 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bgc_component.arrays import FILL_VALUE, Array, as_mask, readable
-from bgc_component.columns import Columns, Kind
+from bgc_component.arrays import FILL_VALUE, Array, readable
+from bgc_component.columns import Columns, Kind, Tile, given_draft
 from bgc_component.errors import InputError
 from bgc_component.layout import Layout, vertical_axis
+from coupling.messages import unknown_region
 
 
 class Grid:
@@ -17,7 +18,8 @@ class Grid:
     `thickness` [m] has the tracers' shape, or is a profile. `area` [m2] and `regions` (whole numbers from 0,
     whose masses are fixed apart) have one value a column. `wet` is true in the water. `halo` is one width, or
     one for each horizontal axis. `origin`, the global index of the first column inside the halo, serves
-    messages.
+    messages. `ice_draft` [m] is the depth of an ice shelf's base in each column, and 0 in open water.
+    Without it, land above water is an ice shelf as thick as those cells.
     """
 
     def __init__(
@@ -29,25 +31,29 @@ class Grid:
         halo: int | Sequence[int] = 0,
         regions: ArrayLike | None = None,
         origin: Sequence[int] | None = None,
+        ice_draft: ArrayLike | None = None,
     ) -> None:
         if wet is None and np.ma.is_masked(thickness):
             wet = ~np.ma.asarray(thickness).mask
         self.layout = layout
         self.thickness = readable("thickness", thickness)
-        self._hosts_thickness = if_copied(thickness, self.thickness)
+        is_copy = isinstance(thickness, np.ndarray) and not np.may_share_memory(thickness, self.thickness)
+        self._hosts_thickness = thickness if is_copy else self.thickness
         self.area = readable("area", area)
         self.wet = wet
         self.halo = halo
         self.regions = None if regions is None else np.ma.filled(regions, -1)
         self.origin = origin
+        self.ice_draft = ice_draft
         if self.regions is not None and self.regions.dtype.kind not in "iub":
             raise InputError("regions must be whole numbers from 0, one for each column.")
         self.shape = self._evident_shape()
         self._wet_columns = 1
         self._regions = 1 if self.regions is None else int(self.regions.max(initial=0)) + 1
         if self.shape:
-            columns = find_columns(self, np.broadcast_to(0.0, self.shape))
-            self._wet_columns, self._regions = columns.count, int(columns.region.max(initial=0)) + 1
+            tile = find_tile(self, np.broadcast_to(0.0, self.shape))
+            in_water = find_regions(self, tile.columns)[tile.wet.any(axis=0)]
+            self._wet_columns, self._regions = len(in_water), int(in_water.max(initial=0)) + 1
 
     def _evident_shape(self) -> tuple[int, ...] | None:
         """The tracers' shape, if the arrays show it."""
@@ -69,60 +75,43 @@ class Grid:
         return None if is_repeated else shape
 
 
-def if_copied(given: ArrayLike, read: Array) -> Array | None:
-    """The host's array, if it had to be converted: the copy misses what the host changes in place."""
-    return (
-        given
-        if isinstance(given, np.ndarray) and given.size and not np.may_share_memory(given, read)
-        else None
-    )
-
-
-def converted_thickness(grid: Grid) -> Array | None:
-    """The host's thickness, if the grid holds only a copy of it."""
+def hosts_thickness(grid: Grid) -> ArrayLike:
+    """The host's own array, even if the grid had to convert it: a copy misses what the host changes."""
     return grid._hosts_thickness
 
 
-def select_columns(grid: Grid, like: Array, wet: ArrayLike | None) -> Columns:
-    """The columns of a mask, in tracers like this one. The mask is copied, as the host may change its own."""
-    columns = Columns(
-        grid.layout, like, None if wet is None else as_mask(wet).copy(), grid.halo, grid.regions
-    )
-    if (columns.region < 0).any():
-        raise InputError("A wet column has a negative region. Number the regions from 0.")
-    return columns
+def find_regions(grid: Grid, columns: Columns) -> Array:
+    """Each column's region. On land it may be anything."""
+    regions = columns.flat("regions", np.asarray(0 if grid.regions is None else grid.regions), "surface")[0]
+    return np.clip(regions.astype(np.int64), -1, 2**30).astype(np.int32)
 
 
-def find_columns(grid: Grid, like: Array) -> Columns:
-    """The grid's wet columns, whose sizes are checked."""
-    columns = select_columns(grid, like, grid.wet)
+def find_tile(grid: Grid, like: Array) -> Tile:
+    """The grid for tracers like this one, with its sizes checked."""
+    columns = Columns(grid.layout, like, grid.halo)
+    wet = columns.mask(grid.wet)
+    if (find_regions(grid, columns)[wet.any(axis=0)] < 0).any():
+        raise unknown_region(-1)
     sizes: dict[str, tuple[Array, Kind]] = {
         "thickness": (grid.thickness, "layers"),
         "area": (grid.area, "surface"),
     }
     for name, (array, kind) in sizes.items():
-        if fault := find_invalid(grid, columns, name, columns.field(name, array, kind).view, least=0):
+        if fault := find_invalid(grid, columns, wet, name, columns.field(name, array, kind).view, least=0):
             raise InputError(
                 f"{fault}. It must not be negative, NaN or a fill value (above {FILL_VALUE:g}): "
                 "give the vertical order by the layout, and land by `wet`."
             )
-    return columns
+    return Tile(columns, wet, given_draft(columns, wet, grid.ice_draft))
 
 
-def check_unmasked(grid: Grid, columns: Columns, names: Sequence[str], tracers: Sequence[ArrayLike]) -> None:
-    """Refuse a masked array whose mask hides water, as what lies under it is no concentration."""
-    for name, tracer in zip(names, tracers, strict=True):
-        if np.ma.is_masked(tracer):
-            view = columns.view(name, readable(name, tracer), "cells")
-            if fault := find_invalid(grid, columns, f"Tracer {name!r}", view):
-                raise InputError(f"{fault}, or masked there. If this is land, give the grid `wet`.")
-
-
-def find_invalid(grid: Grid, columns: Columns, name: str, view: Array, least: float = -FILL_VALUE) -> str:
+def find_invalid(
+    grid: Grid, columns: Columns, wet: Array, name: str, view: Array, least: float = -FILL_VALUE
+) -> str:
     """Words on the first wet cell whose value is NaN, too small or a fill value; empty if there is none."""
     for level, layer in enumerate(view):
-        values = layer[columns.index]
-        bad = columns.wet[level] & ~((values >= least) & (values <= FILL_VALUE))
+        values = layer.reshape(-1)
+        bad = wet[level] & ~((values >= least) & (values <= FILL_VALUE))
         if bad.any():
             column = int(np.argmax(bad))
             return f"{name} is {values[column]:g} in {name_cell(grid, columns, column, level)}"

@@ -1,7 +1,6 @@
 """The ranks of a run. A serial run never loads an MPI library."""
 
 import os
-from collections.abc import Callable
 from typing import TYPE_CHECKING, TypeVar
 
 from bgc_component.arrays import Array
@@ -61,7 +60,7 @@ def _launched() -> str:
     )
 
 
-class Team:
+class Communicator:
     """The collective operations that coupling needs, on a communicator or alone."""
 
     def __init__(self, comm: "Comm | None") -> None:
@@ -78,16 +77,10 @@ class Team:
         self.comm = comm if comm is not None and comm.size > 1 else None
         self.rank = self.comm.rank if self.comm else 0
 
-    def add(self, values: Array, meanwhile: Callable[[], object] | None = None) -> None:
-        """Replace integers by their sums over the ranks. The work `meanwhile` overlaps the wait."""
-        if not self.comm:
-            return
-        if meanwhile is None:
+    def add(self, values: Array) -> None:
+        """Replace integers by their sums over the ranks."""
+        if self.comm:
             self.comm.Allreduce(self._in_place, values)
-        else:
-            request = self.comm.Iallreduce(self._in_place, values)
-            meanwhile()
-            request.Wait()
 
     def gather(self, value: _Value) -> list[_Value]:
         """Every rank's value, on every rank."""

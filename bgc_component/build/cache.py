@@ -42,6 +42,7 @@ class _Entry:
     module: str
     sources: dict[str, str | Generated]
     toolchain: Toolchain
+    plain: int
 
     @property
     def library(self) -> Path:
@@ -70,7 +71,7 @@ class _Entry:
 
     def _build(self) -> bytes:
         texts = {name: text if isinstance(text, str) else text.write() for name, text in self.sources.items()}
-        code = compile_extension(self.module, texts, self.toolchain)
+        code = compile_extension(self.module, texts, self.toolchain, self.plain)
         files = {name: text.encode() for name, text in texts.items()}
         try:
             for name, content in (files | {self.library.name: code, "sha256": _checksum(code)}).items():
@@ -101,20 +102,25 @@ _loaded: dict[str, ModuleType] = {}
 
 
 def load_extension(
-    name: str, files: Sequence[str | Generated], comm: "Comm | None" = None, *, openmp: bool = False
+    name: str,
+    files: Sequence[str | Generated],
+    comm: "Comm | None" = None,
+    *,
+    openmp: bool = False,
+    plain: int = 1,
 ) -> ModuleType:
-    """The module compiled from `files` in fortran/, of which f2py wraps the last.
+    """The module compiled from `files` in fortran/, of which f2py wraps the last; see `compile_extension`.
 
     Given a communicator, the call is collective: one rank builds for all that have its kind of CPU, and
     a failure is raised on every rank.
     """
     if comm is None:
-        entry = _describe(name, files, openmp)
+        entry = _describe(name, files, openmp, plain)
         if entry.module not in _loaded:
             _loaded[entry.module] = entry.load(entry.read_or_build())
         return _loaded[entry.module]
 
-    entry = _on_every_rank(comm, lambda: _describe(name, files, openmp))
+    entry = _on_every_rank(comm, lambda: _describe(name, files, openmp, plain))
     builder = comm.allgather(entry.module).index(entry.module)
     code = _on_every_rank(comm, lambda: entry.read_or_build() if comm.rank == builder else b"")
     alike = comm.Split(builder, comm.rank)
@@ -124,7 +130,7 @@ def load_extension(
     return _loaded[entry.module]
 
 
-def _describe(name: str, files: Sequence[str | Generated], openmp: bool) -> _Entry:
+def _describe(name: str, files: Sequence[str | Generated], openmp: bool, plain: int) -> _Entry:
     sources: dict[str, str | Generated] = {}
     for file in files:
         if isinstance(file, Generated):
@@ -134,7 +140,7 @@ def _describe(name: str, files: Sequence[str | Generated], openmp: bool) -> _Ent
     toolchain = find_toolchain(openmp)
     contents = [text if isinstance(text, str) else text.fingerprint for text in sources.values()]
     key = _checksum(repr((contents, toolchain, SUFFIX, np.__version__)).encode())
-    return _Entry(f"bgc_{name}_{key[:16].decode()}", sources, toolchain)
+    return _Entry(f"bgc_{name}_{key[:16].decode()}", sources, toolchain, plain)
 
 
 def _on_every_rank(comm: "Comm", task: Callable[[], _Result]) -> _Result:

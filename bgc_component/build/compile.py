@@ -24,14 +24,18 @@ _KINDS = {"real": {"real32": "float", "real64": "double", "dp": "double"},
 # `f2py -c` writes a build file like this one, but decides by itself which flags reach the compiler.
 _MESON_BUILD = """\
 project('{module}', 'c', 'fortran', default_options: ['buildtype=plain'])
+fast = static_library('fast', {fast}, c_args: {includes}, fortran_args: {flags})
 import('python').find_installation(pure: false).extension_module(
-  '{module}', {sources}, c_args: {includes}, fortran_args: {flags}, link_args: {flags},
+  '{module}', {others}, c_args: {includes}, fortran_args: {lighter}, link_args: {flags}, link_with: fast,
   link_language: 'fortran')
 """
 
 
-def compile_extension(module: str, sources: Mapping[str, str], toolchain: Toolchain) -> bytes:
-    """The shared library for `sources` (file name to text), of which f2py wraps the last."""
+def compile_extension(module: str, sources: Mapping[str, str], toolchain: Toolchain, plain: int = 1) -> bytes:
+    """The shared library for `sources` (file name to text), of which f2py wraps the last.
+
+    The last `plain` of them have no loop worth tuning, and compile faster with less optimisation.
+    """
     import ninja
     from numpy import f2py
 
@@ -49,18 +53,23 @@ def compile_extension(module: str, sources: Mapping[str, str], toolchain: Toolch
             if result.returncode:
                 raise BuildError(_failure(toolchain, result.stdout + result.stderr))
 
-        sources = _joined(sources)
-        for name, text in sources.items():
+        names = list(sources)
+        fast = _joined("fast.f90", {name: sources[name] for name in names[:-plain]})
+        others = _joined("plain.f90", {name: sources[name] for name in names[-plain:-1]})
+        others[names[-1]] = sources[names[-1]]
+        for name, text in (fast | others).items():
             (folder / name).write_text(text, encoding="utf-8")
         (folder / ".f2py_f2cmap").write_text(repr(_KINDS))
-        run("numpy.f2py", "-m", module, list(sources)[-1], "--lower", "--skip-empty-wrappers")
+        run("numpy.f2py", "-m", module, names[-1], "--lower", "--skip-empty-wrappers")
 
         f2py_include = Path(f2py.get_include())  # type: ignore[no-untyped-call, unused-ignore]
         (folder / "fortranobject.c").write_bytes((f2py_include / "fortranobject.c").read_bytes())
         wrappers = [path.name for path in folder.glob(f"{module}*")]
         build_file = _MESON_BUILD.format(
             module=module,
-            sources=_meson_list([*sources, *wrappers, "fortranobject.c"]),
+            fast=_meson_list(fast),
+            others=_meson_list([*others, *wrappers, "fortranobject.c"]),
+            lighter=_meson_list("-O2" if flag == "-O3" else flag for flag in toolchain.flags),
             includes=_meson_list(["-O1", f"-I{np.get_include()}", f"-I{f2py_include}"]),
             flags=_meson_list(toolchain.flags),
         )
@@ -70,11 +79,11 @@ def compile_extension(module: str, sources: Mapping[str, str], toolchain: Toolch
         return (folder / "build" / (module + SUFFIX)).read_bytes()
 
 
-def _joined(sources: Mapping[str, str]) -> dict[str, str]:
-    """All Fortran that f2py need not see in one file, since compilers inline only within a file."""
-    inner = [name for name in list(sources)[:-1] if name.endswith(".f90")]
-    others = {name: text for name, text in sources.items() if name not in inner}
-    return {"modules.f90": "\n".join(sources[name] for name in inner), **others}
+def _joined(file: str, sources: Mapping[str, str]) -> dict[str, str]:
+    """The sources with all Fortran in one file, since compilers inline only within a file."""
+    fortran = "\n".join(text for name, text in sources.items() if name.endswith(".f90"))
+    others = {name: text for name, text in sources.items() if not name.endswith(".f90")}
+    return {file: fortran, **others} if fortran else others
 
 
 def _meson_list(items: Iterable[str]) -> str:

@@ -18,7 +18,7 @@ _SOLUTION = result("solution", "n_variables", "concentrations afterwards [tracer
 
 
 def step_routines(scope: Scope) -> list[str]:
-    writers = _flow_extents, _apply_flows, _euler_step, _choose_donors, _weigh_flows, _patankar_stage
+    writers = _flow_extents, _apply_flows, _euler_step, _choose_donors, _scale_flows, _patankar_stage
     return [line for write in (*writers, _patankar_finish, _newton_step) for line in write(scope)]
 
 
@@ -62,12 +62,12 @@ def _choose_donors(scope: Scope) -> list[str]:
     )
 
 
-def _weigh_flows(scope: Scope) -> list[str]:
+def _scale_flows(scope: Scope) -> list[str]:
     weight = Argument("weight", "width, n_variables", "Patankar weights [1]")
     extent = Argument("extent", EXTENT.shape, EXTENT.meaning, "inout")
     statements = _weighing(scope, {name: scope.at("weight", name) for name in scope.variable})
     purpose = "Scale each flow by its leading donor's weight."
-    return scope.routine("weigh_flows", purpose, [LEAD, weight, extent], statements)
+    return scope.routine("scale_flows", purpose, [LEAD, weight, extent], statements)
 
 
 def _patankar_stage(scope: Scope) -> list[str]:
@@ -96,7 +96,7 @@ def _patankar_finish(scope: Scope) -> list[str]:
     statements += _moves(scope, "start", "solution")
     extents = [Argument(name, EXTENT.shape, EXTENT.meaning) for name in ("first", "second")]
     solved = result("solved", "n_variables", "the solution of patankar_stage [tracer units]")
-    purpose = "patankar_stage, weigh_flows and apply_flows for the mean of two extents, kept in registers."
+    purpose = "patankar_stage, scale_flows and apply_flows for the mean of two extents, kept in registers."
     arguments = [K, LEAD, *extents, SIGMA, START, solved, _SOLUTION]
     return scope.routine("patankar_finish", purpose, arguments, statements, _local_extents(scope))
 

@@ -3,7 +3,7 @@
 import re
 import textwrap
 import unicodedata
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 import sympy
 from sympy.printing.precedence import PRECEDENCE
@@ -97,6 +97,17 @@ def wrap(statement: str, indent: int) -> list[str]:
                 line = " " * (indent + 4)
             line += piece
     return [*lines, line]
+
+
+def logical(value: bool) -> str:
+    return ".true." if value else ".false."
+
+
+def constant_array(kind: str, name: str, items: Sequence[object]) -> list[str]:
+    """A public named constant, which may be empty."""
+    values = ", ".join(logical(item) if isinstance(item, bool) else str(item) for item in items)
+    values = values or re.sub(r"type\((.*)\)", r"\1", kind) + " ::"
+    return wrap(f"{kind}, parameter, public :: {name}({len(items)}) = [{values}]", 2)
 
 
 def formula(expression: sympy.Expr, names: Mapping[str, str]) -> str:

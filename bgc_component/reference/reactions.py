@@ -46,7 +46,7 @@ class Reactions:
         """(variable, variable, cell)"""
         return self.evaluate(self._slopes, c, inputs).reshape(len(c), *c.shape)
 
-    def yardsticks(self, c: Array) -> Array:
+    def error_scales(self, c: Array) -> Array:
         return self.evaluate(self._peers, c, {})
 
     @cached_property

@@ -114,7 +114,7 @@ class _Patankar:
         # A cycle of flows can be so fast that its round-off would leak.
         overdrawn |= (mismatch - 1e-10 * (solved + np.abs(start))).sum(axis=0) > 0
         if overdrawn.any():
-            extents = np.where(overdrawn, self._ration(extents, start), extents)
+            extents = np.where(overdrawn, self._limit_fluxes(extents, start), extents)
             solution = np.where(overdrawn, np.maximum(self._r.apply(extents, start), debt), solution)
         return Result(solution, extents, lambda: sigma + debt)
 
@@ -133,7 +133,7 @@ class _Patankar:
         takes = np.maximum(-self._r.stoichiometry, 0).T[..., np.newaxis]
         return np.asarray(sum(take * extent for take, extent in zip(takes, extents, strict=True)))
 
-    def _ration(self, extents: Array, start: Array) -> Array:
+    def _limit_fluxes(self, extents: Array, start: Array) -> Array:
         """The extents, slowed so that no donor gives more than it has at the start."""
         drain = self._drain(extents)
         share = np.minimum(np.maximum(start, 0), drain) / np.maximum(drain, np.finfo(float).tiny)

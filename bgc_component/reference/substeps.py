@@ -73,7 +73,7 @@ def _adapt(
         excess, factor = np.zeros_like(h), np.full_like(h, 2)
         if limits_error:  # an empty cell has only what a source brings to be judged by
             larger = np.maximum(np.abs(now), np.abs(result.solution))
-            scale = larger + NEGLIGIBLE * r.yardsticks(larger) + np.finfo(float).tiny
+            scale = larger + NEGLIGIBLE * r.error_scales(larger) + np.finfo(float).tiny
             excess = (
                 np.fmin(np.abs(result.solution - result.rough()) / scale, 1e10).max(axis=0) / method.tolerance
             )

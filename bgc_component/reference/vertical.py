@@ -5,7 +5,7 @@ import numpy as np
 from bgc_component.arrays import Array
 
 MAX_CYCLES = 64
-VANISHED = 1e3  # a Courant number above this asks for no cycles
+VANISHED = 1e3  # a layer that is crossed this often in a step, and is this much thinner than the thickest
 
 
 def light_share(attenuation: Array, thickness: Array, centre: bool) -> Array:
@@ -46,17 +46,20 @@ def _descend(c: Array, thickness: Array, distance: Array, open_end: bool) -> tup
     courant = np.maximum(np.where(below > 0, (distance + _shifted(distance, -1)) / 2, distance), 0) * inverse
     if not open_end:
         courant[np.cumsum(thick[::-1], axis=0)[::-1] <= 1] = 0
-    cycles = np.clip(np.ceil(2 * np.where(courant <= VANISHED, courant, 0).max(axis=0)), 1, MAX_CYCLES)
+    vanished = (courant > VANISHED) & (VANISHED * thickness < thickness.max(axis=0))
+    cycles = np.clip(np.ceil(2 * np.where(vanished, 0, courant).max(axis=0)), 1, MAX_CYCLES)
     passing = np.where(thick, 1 - 1 / np.maximum(courant / cycles, 1), 1)
     courant = np.minimum(courant / cycles, 1)
     span = np.where((above > 0) & (below > 0), thickness / (thickness + (above + below) / 2), 0)
 
-    def stage(c: Array, active: Array) -> tuple[Array, Array]:
+    def outflow(c: Array) -> Array:
         here = np.maximum(c, 0)
         upper, lower = here - _shifted(here, 1), _shifted(here, -1) - here
         slopes = np.array([2 * upper, 2 * lower, (upper + lower) * span])  # the monotonised central limiter
         slope = np.maximum(slopes.min(axis=0), 0) + np.minimum(slopes.max(axis=0), 0)
-        leaving = np.minimum(courant * (here + slope / 2), here) * active
+        return np.asarray(np.minimum(courant * (here + slope / 2), here))
+
+    def pass_on(c: Array, leaving: Array) -> tuple[Array, Array]:
         after, flux = c - leaving, np.zeros_like(lost)
         for level in range(len(c)):
             through = flux * passing[level]
@@ -65,9 +68,13 @@ def _descend(c: Array, thickness: Array, distance: Array, open_end: bool) -> tup
         return after, flux
 
     for turn in range(int(cycles.max())):  # Heun's method
-        once, first = stage(c, turn < cycles)
-        twice, second = stage(once, turn < cycles)
+        active = turn < cycles
+        once, first = pass_on(c, outflow(c) * active)
+        twice, second = pass_on(once, outflow(once) * active)
         c, lost = (c + twice) / 2, lost + first / 2 + second / 2
+        if vanished.any():  # the mean has left them half of their content
+            c, rest = pass_on(c, np.maximum(c - np.maximum(twice, 0), 0) * (vanished & active))
+            lost += rest
     return c, lost
 
 

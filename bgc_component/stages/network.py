@@ -4,11 +4,12 @@ import dataclasses
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import sympy
 
 from bgc_component.errors import InputError, ModelError
-from bgc_component.language.declarations import Band, Diagnostic, Place, Pool, Process, Tracer
+from bgc_component.language.declarations import Band, Diagnostic, Input, Place, Pool, Process, Tracer
 from bgc_component.language.model import Model
 from bgc_component.language.notation import RATE_OF
 from bgc_component.language.standard_inputs import STANDARD_INPUTS
@@ -35,6 +36,8 @@ class Flow:
     donors: tuple[str, ...]
     place: Place
     external: bool
+    process: str = ""
+    direction: int = 1  # -1 if it reverses the process
 
 
 class Network:
@@ -86,7 +89,18 @@ class Network:
     def external_flows(self) -> list[Flow]:
         return [flow for flow in self.flows if flow.external]
 
-    @property
+    @cached_property
+    def known_inputs(self) -> dict[str, Input]:
+        """All that a host may give: the standard inputs, and then the model's own."""
+        return STANDARD_INPUTS | self.model.inputs
+
+    @cached_property
+    def unlimited(self) -> list[tuple[int, str]]:
+        """Each flow, by its number, with a donor that its rate does not depend on."""
+        pairs = ((n, donor) for n, flow in enumerate(self.flows) for donor in flow.donors)
+        return [(n, donor) for n, donor in pairs if donor not in names_in(self.flows[n].rate)]
+
+    @cached_property
     def self_shading(self) -> bool:
         return not names_in(*(band.water + band.shading for band in self.bands)).isdisjoint(self.tracers)
 
@@ -127,7 +141,7 @@ class Network:
         return IfBelow(0, per_thickness, per_thickness * process.rate.xreplace(spread), 0)
 
     def peers(self, name: str) -> sympy.Expr:
-        """A yardstick for errors: a cell's inventory of a variable's first element, in its units."""
+        """The scale of errors: a cell's inventory of a variable's first element, in its units."""
         for element, weight in self.contents[name].items():
             if self.value(weight) > 0:
                 holders = [tracer for tracer in self.tracers if element in self.contents[tracer]]
@@ -154,7 +168,11 @@ class Network:
         for name, sign, directed in directions:
             stoichiometry = {variable: sign * amount for variable, amount in process.stoichiometry.items()}
             donors = tuple(variable for variable, amount in stoichiometry.items() if self.value(amount) < 0)
-            flows.append(Flow(name, directed, stoichiometry, donors, process.place, process.external))
+            flows.append(
+                Flow(
+                    name, directed, stoichiometry, donors, process.place, process.external, process.name, sign
+                )
+            )
         return flows
 
     def _bands(self) -> list[Band]:

@@ -28,7 +28,7 @@ from coupling.inputs import Inputs, InputSpec
 from coupling.inputs.netcdf.dataset import find_files
 from coupling.inputs.quantities import split_quantity
 from coupling.inputs.space.target import Location
-from coupling.parallel import Team
+from coupling.parallel import Communicator
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Comm
@@ -77,7 +77,7 @@ class Simulation:
     def inputs_read(self) -> list[str]:
         """A line for each input and initial field, on how it was read. Collective."""
         read = self.inputs.provenance
-        for ranges in Team(self.comm).gather({name: each.extremes for name, each in read.items()}):
+        for ranges in Communicator(self.comm).gather({name: each.extremes for name, each in read.items()}):
             for name in ranges.keys() & read.keys():
                 read[name].include(*ranges[name])
         return [f"{name}: {each}" for name, each in read.items()]

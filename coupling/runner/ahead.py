@@ -3,8 +3,8 @@
 from typing import TYPE_CHECKING
 
 from bgc_component import Component, load_model
+from coupling.compiled import load_engine
 from coupling.hosts import compile_transport
-from coupling.passes import load_passes
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Comm
@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 def compile_ahead(source: str, comm: "Comm | None") -> str:
     """Fill the cache with all that a run of this model loads, and say what was done. Collective."""
     component = Component(load_model(source), backend="fortran", comm=comm)
-    load_passes("fortran", comm)
+    load_engine(comm)
     compile_transport(comm)
     compiler = component.compiler.partition(" -")[0]  # its flags follow, by the hundred
-    return f"Compiled {component.model.name}, the mass fixer and the transport, by {compiler}"
+    return f"Compiled {component.model.name}, the engine and the transport, by {compiler}"

@@ -1,88 +1,75 @@
-!> For biology that runs beside the transport: copy wet columns out, and add the biology's increments back.
+!> Add the increments of reactions that were computed apart from the host's arrays.
 module bgc_increments
-  use bgc_blocks, only: block_t, columns_t, select_block
-  use bgc_chunks, only: chunk_t, select_chunk
-  use bgc_fields, only: field_t, look_at, look_at_all, view_t
+  use, intrinsic :: ieee_arithmetic, only: ieee_is_nan
+  use bgc_blocks, only: block_t, columns_t, count_blocks, max_columns, select_block, wide
+  use bgc_chunks, only: chunk_t, room_for_columns, select_chunk
+  use bgc_fields, only: fetch_ahead, field_t, is_linked, view_field, view_fields, view_t
+  use bgc_kernels, only: arrays_t, in_water, model_t
   use bgc_kinds, only: dp, width
-  use bgc_transfers, only: gather, gather_all, scatter_all
+  use bgc_transfers, only: add_to_field, gather, gather_all, gather_surface, scatter_all, scatter_surface
   implicit none
   private
-  public :: pack_field, add_increments
+  public :: add_increments
+
+  type :: merger_t
+    type(block_t) :: block
+    type(view_t), allocatable :: tracers(:), increments(:), totals(:), applied(:)
+    type(view_t) :: thickness
+  end type merger_t
 
 contains
 
-  !> Copy a field's wet columns, with 0 in dry cells.
-  subroutine pack_field(columns, field, values)
+  !> If a cell's increments would make a tracer negative, all of them are scaled by one factor below 1, which keeps
+  !> every element. A pool's increment is scaled like the cell above it. A NaN stands for no increment.
+  subroutine add_increments(model, columns, host, increments)
+    type(model_t), intent(in) :: model
     type(columns_t), intent(in) :: columns
-    type(field_t), intent(in) :: field
-    real(dp), intent(out), contiguous :: values(:, :)  !< (column, level) [the field's units]
-    type(block_t) :: block
+    type(arrays_t), intent(in) :: host
+    type(arrays_t), intent(in) :: increments  !< its variables and applied amounts, all per area
+    type(merger_t), allocatable :: m
     type(chunk_t) :: chunk
-    type(view_t) :: view
-    real(dp) :: lanes(width)
-    integer :: number, n, lane, column, level, count
+    real(dp), dimension(width, model%tracers) :: c, change
+    real(dp), dimension(width) :: dz, share, amount
+    real(dp) :: at_floor(room_for_columns)
+    integer :: number, n, j, tracers, processes
 
-    do number = 1, size(columns%blocks, 2)
-      call select_block(columns, number, block)
-      call look_at(field, block, view)
-      do n = 1, block%chunks
-        call select_chunk(block, n, chunk)
-        call gather(view, block, chunk, 1, lanes, dry=0.0_dp)
-        lane = 1
-        do while (lane <= chunk%cells)
-          call next_stretch(block, chunk, lane, column, level, count)
-          values(column:column + count - 1, level) = lanes(lane:lane + count - 1)
-          lane = lane + merge(count, width, block%row < width)
+    tracers = model%tracers
+    processes = size(model%places)
+    allocate (m)
+    allocate (m%tracers(tracers), m%increments(tracers), m%totals(processes), m%applied(processes))
+    do number = 1, count_blocks(columns, wide)
+      call select_block(columns, wide, number, m%block)
+      call view_field(host%thickness, m%block, m%thickness)
+      call view_fields(host%variables(:tracers), m%block, m%tracers)
+      call view_fields(increments%variables(:tracers), m%block, m%increments)
+      call view_field(host%applied(:processes), m%block, m%totals)
+      call view_field(increments%applied(:processes), m%block, m%applied)
+      at_floor = 0
+      do n = 1, m%block%chunks
+        call select_chunk(m%block, n, chunk)
+        if (chunk%empty) cycle
+        call gather(m%thickness, m%block, chunk, 1, dz, dry=0.0_dp)
+        call gather_all(m%tracers, m%block, chunk, tracers, c)
+        call gather_all(m%increments, m%block, chunk, tracers, change)
+        call fetch_ahead(m%tracers, chunk)
+        call fetch_ahead(m%increments, chunk)
+        call add_limited(tracers, dz, change, c, share)
+        call scatter_all(m%tracers, chunk, tracers, c)
+        if (model%variables > tracers) call keep_deepest(chunk, dz, share, at_floor)
+        do j = 1, processes
+          if (.not. (is_linked(host%applied(j)) .and. is_linked(increments%applied(j)))) cycle
+          call gather(m%applied(j), m%block, chunk, 1, amount)
+          if (model%places(j) == in_water) amount = amount/merge(dz, 1.0_dp, dz > 0)
+          call add_to_field(m%totals(j), m%block, chunk, share*known(amount))
         end do
       end do
-      values(block%first:block%first + block%columns - 1, block%depth + 1:) = 0
-    end do
-  end subroutine pack_field
-
-  !> Add the increments. Where they would overdraw a tracer, the cell takes the same share of all of them, the
-  !> largest that it can afford, which keeps every element.
-  subroutine add_increments(columns, tracers, thickness, increments, at_floor)
-    type(columns_t), intent(in) :: columns
-    type(field_t), intent(in) :: tracers(:)  !< [tracer units]
-    type(field_t), intent(in) :: thickness  !< [m]
-    real(dp), intent(in), contiguous :: increments(:, :, :)  !< (column, level, tracer) [tracer units m]
-    real(dp), intent(out), contiguous :: at_floor(:)  !< the share that each column's bottom cell took [1]
-    type(block_t) :: block
-    type(chunk_t) :: chunk
-    type(view_t) :: views(size(tracers)), layers
-    real(dp) :: c(width, size(tracers)), change(width, size(tracers)), dz(width), share(width)
-    integer :: number, n, lane, column, level, count
-
-    at_floor = 0
-    change = 0
-    do number = 1, size(columns%blocks, 2)
-      call select_block(columns, number, block)
-      call look_at(thickness, block, layers)
-      call look_at_all(tracers, block, views)
-      do n = 1, block%chunks
-        call select_chunk(block, n, chunk)
-        if (chunk%empty) cycle
-        call gather(layers, block, chunk, 1, dz, dry=0.0_dp)
-        call gather_all(views, block, chunk, size(tracers), c)
-        lane = 1
-        do while (lane <= chunk%cells)
-          call next_stretch(block, chunk, lane, column, level, count)
-          change(lane:lane + count - 1, :) = increments(column:column + count - 1, level, :)
-          lane = lane + merge(count, width, block%row < width)
-        end do
-        call afford(size(tracers), dz, change, c, share)
-        call scatter_all(views, chunk, size(tracers), c)
-        lane = 1
-        do while (lane <= chunk%cells)
-          call next_stretch(block, chunk, lane, column, level, count)
-          where (dz(lane:lane + count - 1) > 0) at_floor(column:column + count - 1) = share(lane:lane + count - 1)
-          lane = lane + merge(count, width, block%row < width)
-        end do
+      do j = tracers + 1, model%variables
+        call add_to_pool(m%block, host%variables(j), increments%variables(j), at_floor)
       end do
     end do
   end subroutine add_increments
 
-  pure subroutine afford(tracers, thickness, change, c, share)
+  pure subroutine add_limited(tracers, thickness, change, c, share)
     integer, intent(in) :: tracers
     real(dp), intent(in) :: thickness(width)  !< [m]
     real(dp), intent(inout) :: change(width, tracers)  !< is used up [tracer units m]
@@ -94,29 +81,48 @@ contains
     share = merge(1.0_dp, 0.0_dp, thickness > 0)
     inverse = share/max(thickness, tiny(1.0_dp))
     do j = 1, tracers
-      change(:, j) = change(:, j)*inverse
+      change(:, j) = known(change(:, j))*inverse
       if (count(change(:, j) < -max(c(:, j), 0.0_dp)) == 0) cycle
-      where (change(:, j) < 0) share = min(share, max(c(:, j), 0.0_dp)/(-change(:, j)))
+      where (change(:, j) < -max(c(:, j), 0.0_dp)) share = min(share, max(c(:, j), 0.0_dp)/(-change(:, j)))
     end do
     do j = 1, tracers
       new = c(:, j) + share*change(:, j)
       c(:, j) = merge(0.0_dp, new, new < 0 .and. c(:, j) >= 0)  ! round-off
     end do
-  end subroutine afford
+  end subroutine add_limited
 
-  !> The cells from a lane on that lie in one level.
-  pure subroutine next_stretch(block, chunk, lane, column, level, count)
-    type(block_t), intent(in) :: block
+  !> Chunks come from the surface down, so each column is left with the share of its bottom cell.
+  pure subroutine keep_deepest(chunk, thickness, share, deepest)
     type(chunk_t), intent(in) :: chunk
-    integer, intent(in) :: lane
-    integer, intent(out) :: column  !< of the first, among the rank's wet columns
-    integer, intent(out) :: level, count
-    integer :: before
+    real(dp), intent(in) :: thickness(width)  !< [m]
+    real(dp), intent(in) :: share(width)  !< [1]
+    real(dp), intent(inout) :: deepest(room_for_columns)  !< [1]
+    integer :: lane, column
 
-    before = chunk%column + lane - 2
-    level = chunk%level + before/block%row
-    before = mod(before, block%row)
-    column = block%first + before
-    count = min(block%columns - before, chunk%cells - lane + 1)
-  end subroutine next_stretch
+    column = chunk%column
+    do lane = 1, chunk%cells
+      if (thickness(lane) > 0) deepest(column) = share(lane)
+      column = merge(1, column + 1, column == chunk%row)
+    end do
+  end subroutine keep_deepest
+
+  subroutine add_to_pool(block, pool, increment, share)
+    type(block_t), intent(in) :: block
+    type(field_t), intent(in) :: pool, increment  !< [pool units]
+    real(dp), intent(in) :: share(block%columns)  !< [1]
+    type(view_t) :: view
+    real(dp) :: held(max_columns), change(max_columns)
+
+    call view_field(increment, block, view)
+    call gather_surface(view, block, change)
+    call view_field(pool, block, view)
+    call gather_surface(view, block, held)
+    call scatter_surface(view, block, held(:block%columns) + share*known(change(:block%columns)))
+  end subroutine add_to_pool
+
+  elemental real(dp) function known(increment)
+    real(dp), intent(in) :: increment  !< [any]
+
+    known = merge(0.0_dp, increment, ieee_is_nan(increment))
+  end function known
 end module bgc_increments

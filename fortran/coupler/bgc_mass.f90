@@ -1,68 +1,87 @@
-!> The mass fixer's two passes over a rank's cells: weigh the tracers, and correct them.
+!> The mass kernels, which sweep over a rank's cells: integrate the tracers' mass, and correct it.
 module bgc_mass
-  use bgc_blocks, only: block_t, columns_t, max_columns, select_block
+  use bgc_blocks, only: block_t, columns_t, count_blocks, max_columns, select_block, wide
   use bgc_chunks, only: add_to_columns, chunk_t, room_for_columns, select_chunk
-  use bgc_fields, only: fetch_ahead, field_t, look_at, look_at_all, view_t
+  use bgc_fields, only: fetch_ahead, field_t, view_field, view_fields, view_t
   use bgc_kinds, only: dp, int64, width
   use bgc_sums, only: add_exactly, sum_words
   use bgc_transfers, only: gather, gather_all, gather_surface, round_as_stored, scatter_all
   implicit none
   private
-  public :: weigh_tracers, correct_tracers
+  public :: integrate_tracers, integrate_surface, correct_tracers
 
-  !> What a pass needs of one block.
-  type :: pass_t
+  !> What a sweep needs of one block.
+  type :: sweep_t
     type(block_t) :: block
     type(view_t), allocatable :: tracers(:)
     type(view_t) :: thickness
     real(dp) :: area(max_columns) = 0  !< [m2]
     real(dp), allocatable :: integrals(:, :, :)  !< (column, tracer, one of two sums) [tracer units m]
-  end type pass_t
+  end type sweep_t
 
 contains
 
-  !> Each tracer's mass, the part of it that is negative, and the water's volume, on this rank.
-  subroutine weigh_tracers(columns, tracers, thickness, area, mass, negative, volume)
+  !> Add each tracer's mass, the part of it that is negative, and the water's volume to their sums.
+  subroutine integrate_tracers(columns, tracers, thickness, area, mass, negative, volume)
     type(columns_t), intent(in) :: columns
     type(field_t), intent(in) :: tracers(:)  !< [tracer units]
     type(field_t), intent(in) :: thickness  !< [m]
     type(field_t), intent(in) :: area  !< [m2]
-    integer(int64), intent(out) :: mass(:, :, :), negative(:, :, :)  !< (word, tracer, region) [tracer units m3]
-    integer(int64), intent(out) :: volume(:, :)  !< (word, region); a negative thickness counts as invalid [m3]
-    type(pass_t), allocatable :: pass
+    integer(int64), intent(inout) :: mass(:, :, :), negative(:, :, :)  !< (word, tracer, region) [tracer units m3]
+    integer(int64), intent(inout) :: volume(:, :)  !< (word, region); a negative thickness counts as invalid [m3]
+    type(sweep_t), allocatable :: sweep
     type(chunk_t) :: chunk
     real(dp) :: c(width, size(tracers)), dz(width), ones(width), height(room_for_columns), lowest(width)
     integer :: number, n
 
-    mass = 0
-    negative = 0
-    volume = 0
+    if (columns%count == 0) return
     ones = 1
-    allocate (pass)
-    do number = 1, size(columns%blocks, 2)
-      call enter_block(columns, number, tracers, thickness, area, pass)
-      height(:pass%block%row) = 0
+    allocate (sweep)
+    do number = 1, count_blocks(columns, wide)
+      call enter_block(columns, number, tracers, thickness, area, sweep)
+      height(:sweep%block%row) = 0
       lowest = 0
-      do n = 1, pass%block%chunks
-        call select_chunk(pass%block, n, chunk)
+      do n = 1, sweep%block%chunks
+        call select_chunk(sweep%block, n, chunk)
         if (chunk%empty) cycle
-        call load(pass, chunk, size(tracers), c, dz)
+        call load(sweep, chunk, size(tracers), c, dz)
         call add_to_columns(chunk, 1, ones, dz, height)
         lowest = merge(dz, lowest, dz < lowest)
-        call add_to_columns(chunk, size(tracers), c, dz, pass%integrals(:, :, 1))
+        call add_to_columns(chunk, size(tracers), c, dz, sweep%integrals(:, :, 1))
         if (.not. any_sign_set(size(tracers), c)) cycle
         c = min(c, 0.0_dp)
-        call add_to_columns(chunk, size(tracers), c, dz, pass%integrals(:, :, 2))
+        call add_to_columns(chunk, size(tracers), c, dz, sweep%integrals(:, :, 2))
       end do
-      associate (region => pass%block%region)
+      associate (region => sweep%block%region)
         volume(sum_words, region) = volume(sum_words, region) + count(lowest < 0)
-        call add_exactly(pass%block%columns, height, pass%area, volume(:, region))
-        call leave_block(pass, mass(:, :, region), negative(:, :, region))
+        call add_exactly(sweep%block%columns, height, sweep%area, volume(:, region))
+        call leave_block(sweep, mass(:, :, region), negative(:, :, region))
       end associate
     end do
-  end subroutine weigh_tracers
+  end subroutine integrate_tracers
 
-  !> Replace each concentration by max(c, 0)*factor + offset, where `chosen`, and weigh what was really stored.
+  !> Add the product of two fields without levels, such as a pool and the area, to each region's sum.
+  subroutine integrate_surface(columns, field, weight, sums)
+    type(columns_t), intent(in) :: columns
+    type(field_t), intent(in) :: field, weight
+    integer(int64), intent(inout) :: sums(:, :)  !< (word, region)
+    type(block_t), allocatable :: block
+    type(view_t) :: view
+    real(dp) :: values(max_columns), weights(max_columns)
+    integer :: number
+
+    if (columns%count > 0) allocate (block)
+    do number = 1, count_blocks(columns, wide)
+      call select_block(columns, wide, number, block)
+      call view_field(field, block, view)
+      call gather_surface(view, block, values)
+      call view_field(weight, block, view)
+      call gather_surface(view, block, weights)
+      call add_exactly(block%columns, values, weights, sums(:, block%region))
+    end do
+  end subroutine integrate_surface
+
+  !> Replace each concentration by max(c, 0)*factor + offset, where `chosen`, and integrate what was really stored.
   subroutine correct_tracers(columns, tracers, thickness, area, chosen, factor, offset, mass, moved)
     type(columns_t), intent(in) :: columns
     type(field_t), intent(in) :: tracers(:)  !< [tracer units]
@@ -71,49 +90,47 @@ contains
     logical, intent(in) :: chosen(:, :)  !< (tracer, region)
     real(dp), intent(in) :: factor(:, :)  !< (tracer, region) [1]
     real(dp), intent(in) :: offset(:, :)  !< (tracer, region) [tracer units]
-    !> (word, tracer, region), where chosen: the mass afterwards, and the sum of the changes' sizes [tracer units m3]
-    integer(int64), intent(out) :: mass(:, :, :), moved(:, :, :)
-    type(pass_t), allocatable :: pass
+    !> (word, tracer, region), where chosen: gain the mass afterwards, and the changes' sizes [tracer units m3]
+    integer(int64), intent(inout) :: mass(:, :, :), moved(:, :, :)
+    type(sweep_t), allocatable :: sweep
     type(chunk_t) :: chunk
     real(dp) :: c(width, size(tracers)), new(width), dz(width)
     integer :: number, region, n, j
 
-    mass = 0
-    moved = 0
-    allocate (pass)
-    do number = 1, size(columns%blocks, 2)
-      region = columns%blocks(5, number)
+    allocate (sweep)
+    do number = 1, count_blocks(columns, wide)
+      region = columns%region(columns%blockings(wide)%blocks(1, number))
       if (.not. any(chosen(:, region))) cycle
-      call enter_block(columns, number, tracers, thickness, area, pass)
-      do n = 1, pass%block%chunks
-        call select_chunk(pass%block, n, chunk)
+      call enter_block(columns, number, tracers, thickness, area, sweep)
+      do n = 1, sweep%block%chunks
+        call select_chunk(sweep%block, n, chunk)
         if (chunk%empty) cycle
-        call load(pass, chunk, size(tracers), c, dz)
+        call load(sweep, chunk, size(tracers), c, dz)
         do j = 1, size(tracers)
           if (.not. chosen(j, region)) cycle
           new = max(c(:, j), 0.0_dp)*factor(j, region) + offset(j, region)
-          call round_as_stored(pass%tracers(j), width, new)
-          call add_to_columns(chunk, 1, new, dz, pass%integrals(:, j, 1))
-          call add_to_columns(chunk, 1, abs(new - c(:, j)), dz, pass%integrals(:, j, 2))
+          call round_as_stored(sweep%tracers(j), width, new)
+          call add_to_columns(chunk, 1, new, dz, sweep%integrals(:, j, 1))
+          call add_to_columns(chunk, 1, abs(new - c(:, j)), dz, sweep%integrals(:, j, 2))
           c(:, j) = new
         end do
-        call scatter_all(pass%tracers, chunk, size(tracers), c)
+        call scatter_all(sweep%tracers, chunk, size(tracers), c)
       end do
-      call leave_block(pass, mass(:, :, region), moved(:, :, region))
+      call leave_block(sweep, mass(:, :, region), moved(:, :, region))
     end do
   end subroutine correct_tracers
 
-  subroutine load(pass, chunk, tracers, c, thickness)
-    type(pass_t), intent(in) :: pass
+  subroutine load(sweep, chunk, tracers, c, thickness)
+    type(sweep_t), intent(in) :: sweep
     type(chunk_t), intent(in) :: chunk
     integer, intent(in) :: tracers
     real(dp), intent(inout) :: c(width, tracers)  !< [tracer units]
     real(dp), intent(out) :: thickness(width)  !< 0 unless wet [m]
 
-    call gather_all(pass%tracers, pass%block, chunk, tracers, c)
-    call gather(pass%thickness, pass%block, chunk, 1, thickness, dry=0.0_dp)
-    call fetch_ahead(pass%tracers, chunk)
-    call fetch_ahead(pass%thickness, chunk)
+    call gather_all(sweep%tracers, sweep%block, chunk, tracers, c)
+    call gather(sweep%thickness, sweep%block, chunk, 1, thickness, dry=0.0_dp)
+    call fetch_ahead(sweep%tracers, chunk)
+    call fetch_ahead(sweep%thickness, chunk)
   end subroutine load
 
   pure logical function any_sign_set(tracers, c)
@@ -131,33 +148,33 @@ contains
     any_sign_set = iany(bits) < 0
   end function any_sign_set
 
-  subroutine enter_block(columns, number, tracers, thickness, area, pass)
+  subroutine enter_block(columns, number, tracers, thickness, area, sweep)
     type(columns_t), intent(in) :: columns
     integer, intent(in) :: number  !< of the block
     type(field_t), intent(in) :: tracers(:)  !< [tracer units]
     type(field_t), intent(in) :: thickness  !< [m]
     type(field_t), intent(in) :: area  !< [m2]
-    type(pass_t), intent(inout) :: pass
+    type(sweep_t), intent(inout) :: sweep
 
-    if (.not. allocated(pass%tracers)) then
-      allocate (pass%tracers(size(tracers)), pass%integrals(room_for_columns, size(tracers), 2))
+    if (.not. allocated(sweep%tracers)) then
+      allocate (sweep%tracers(size(tracers)), sweep%integrals(room_for_columns, size(tracers), 2))
     end if
-    call select_block(columns, number, pass%block)
-    call look_at(area, pass%block, pass%thickness)
-    call gather_surface(pass%thickness, pass%block, pass%area)
-    call look_at(thickness, pass%block, pass%thickness)
-    call look_at_all(tracers, pass%block, pass%tracers)
-    pass%integrals(:pass%block%row, :, :) = 0
+    call select_block(columns, wide, number, sweep%block)
+    call view_field(area, sweep%block, sweep%thickness)
+    call gather_surface(sweep%thickness, sweep%block, sweep%area)
+    call view_field(thickness, sweep%block, sweep%thickness)
+    call view_fields(tracers, sweep%block, sweep%tracers)
+    sweep%integrals(:sweep%block%row, :, :) = 0
   end subroutine enter_block
 
-  pure subroutine leave_block(pass, first, second)
-    type(pass_t), intent(in) :: pass
+  pure subroutine leave_block(sweep, first, second)
+    type(sweep_t), intent(in) :: sweep
     integer(int64), intent(inout) :: first(:, :), second(:, :)  !< (word, tracer): gain the two sums [tracer units m3]
     integer :: j
 
-    do j = 1, size(pass%tracers)
-      call add_exactly(pass%block%columns, pass%integrals(:, j, 1), pass%area, first(:, j))
-      call add_exactly(pass%block%columns, pass%integrals(:, j, 2), pass%area, second(:, j))
+    do j = 1, size(sweep%tracers)
+      call add_exactly(sweep%block%columns, sweep%integrals(:, j, 1), sweep%area, first(:, j))
+      call add_exactly(sweep%block%columns, sweep%integrals(:, j, 2), sweep%area, second(:, j))
     end do
   end subroutine leave_block
 end module bgc_mass

@@ -6,7 +6,7 @@ module bgc_sums
   use bgc_kinds, only: dp, int64
   implicit none
   private
-  public :: add_exactly, carry
+  public :: add_exactly, carry, canonical, to_real
 
   integer, parameter, public :: n_limbs = 8  !< the least significant first
   integer, parameter, public :: limb_bits = 40  !< leaves room for 2**23 additions between carries
@@ -68,6 +68,43 @@ contains
       total(limb + 1) = total(limb + 1) + overflow
     end do
   end subroutine carry
+
+  !> The one form that equal sums share: only the last limb may be negative or large.
+  pure function canonical(given) result(total)
+    integer(int64), intent(in) :: given(sum_words)
+    integer(int64) :: total(sum_words)
+    integer :: limb
+
+    total = given
+    do limb = 1, n_limbs - 1
+      total(limb + 1) = total(limb + 1) + shifta(total(limb), limb_bits)
+      total(limb) = ibits(total(limb), 0, limb_bits)
+    end do
+  end function canonical
+
+  !> The nearest reals to exact sums.
+  pure function to_real(sums) result(values)
+    integer(int64), intent(in) :: sums(:, :)  !< (word, row)
+    real(dp) :: values(size(sums, 2))
+    integer(int64) :: total(sum_words), signum, leading
+    integer :: row, limb, taken, power
+
+    do row = 1, size(sums, 2)
+      total = canonical(sums(:, row))
+      signum = sign(1_int64, total(n_limbs))
+      if (signum < 0) total = canonical(-total)
+      ! Take the leading 62 bits, and set the last of them if any that follow is. That rounds as the whole would.
+      leading = total(n_limbs)
+      power = 0
+      do limb = n_limbs - 1, 1, -1
+        taken = max(min(limb_bits, leadz(leading) - 2), 0)
+        leading = ior(shiftl(leading, taken), shiftr(total(limb), limb_bits - taken))
+        if (ibits(total(limb), 0, limb_bits - taken) /= 0) leading = ibset(leading, 0)
+        power = power + limb_bits - taken
+      end do
+      values(row) = scale(real(signum*leading, dp), lowest_bit + power)
+    end do
+  end function to_real
 
   elemental integer(int64) function bits(x)
     real(dp), intent(in) :: x  !< [any]

@@ -14,14 +14,14 @@ module bgc_chunks
     integer :: column = 1, level = 1  !< of the first lane
     integer :: row = width  !< the block's; if it is shorter than a chunk, the lanes run on into deeper levels
     integer :: cells = width  !< lanes before the end of the block
-    logical :: flooded = .false.  !< all lanes are wet
+    logical :: all_wet = .false.  !< all lanes are wet
     logical :: solid = .false.  !< and they lie in one run
     logical :: empty = .false.  !< no lane is wet
     integer(int64) :: run(width) = 0  !< each lane's, or 0 if it is not wet; as wide as a real, to vectorise
-    !> The wet lanes as pieces of runs, which may overlap, and as strays: lanes of runs too short for a piece.
+    !> The wet lanes as pieces of runs, which may overlap, and the remainder lanes of runs too short for a piece.
     !> They are not set where the row is shorter than a chunk.
-    integer :: pieces = 0, strays = 0
-    integer(int8) :: piece_start(2*width/piece) = 0, stray(width) = 0
+    integer :: pieces = 0, remainders = 0
+    integer(int8) :: piece_start(2*width/piece) = 0, remainder(width) = 0
   end type chunk_t
 
 contains
@@ -47,7 +47,7 @@ contains
     end if
     column = chunk%column
     chunk%run = block%run(column:column + width - 1)
-    chunk%flooded = column + width - 1 <= block%columns
+    chunk%all_wet = column + width - 1 <= block%columns
     chunk%empty = .false.
     if (chunk%level > block%full) then
       wet = 0
@@ -55,14 +55,14 @@ contains
         chunk%run(lane) = iand(chunk%run(lane), -int(block%wet(column + lane - 1, chunk%level), int64))
         wet = wet + min(chunk%run(lane), 1_int64)
       end do
-      chunk%flooded = wet == width
+      chunk%all_wet = wet == width
       chunk%empty = wet == 0
     end if
-    chunk%solid = chunk%flooded .and. block%run(column) == block%run(column + width - 1)
+    chunk%solid = chunk%all_wet .and. block%run(column) == block%run(column + width - 1)
     if (chunk%solid) then
       chunk%pieces = width/piece
       chunk%piece_start(:width/piece) = [(int(lane, int8), lane=1, width, piece)]
-      chunk%strays = 0
+      chunk%remainders = 0
     else
       call find_pieces(chunk)
     end if
@@ -79,7 +79,7 @@ contains
       edges = ior(edges, shiftl(merge(0_int64, 1_int64, chunk%run(lane) == chunk%run(lane + 1)), lane - 1))
     end do
     chunk%pieces = 0
-    chunk%strays = 0
+    chunk%remainders = 0
     last = 0
     do while (edges /= 0)
       first = last + 1
@@ -93,8 +93,8 @@ contains
         end do
       else
         do lane = first, last
-          chunk%strays = chunk%strays + 1
-          chunk%stray(chunk%strays) = int(lane, int8)
+          chunk%remainders = chunk%remainders + 1
+          chunk%remainder(chunk%remainders) = int(lane, int8)
         end do
       end if
     end do

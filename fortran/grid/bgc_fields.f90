@@ -1,15 +1,18 @@
 !> Where a host's own arrays lie, whatever their memory order, vertical order, halo and precision.
 module bgc_fields
+  use, intrinsic :: ieee_arithmetic, only: ieee_is_finite
   use, intrinsic :: iso_c_binding, only: c_f_pointer, c_intptr_t, c_null_ptr, c_ptr
-  use bgc_blocks, only: block_t, max_axes, max_columns
+  use bgc_blocks, only: block_t, columns_t, max_axes, max_columns
   use bgc_chunks, only: chunk_t, piece
   use bgc_kinds, only: dp, int8, int64, sp, width
   use bgc_prefetch, only: prefetch
   implicit none
   private
-  public :: as_field, look_at, look_at_all, first_offset, fetch_ahead, pointer_to, value_at, set_value, is_set
+  public :: as_field, as_fields, constant_field, is_linked, cell_value, is_within, address_of
+  public :: view_field, view_fields, first_offset, fetch_ahead, pointer_to, value_at, set_value, is_set
 
   integer, parameter, public :: field_words = 3 + max_axes  !< integers that describe a field
+  real(dp), parameter, public :: fill_value = 1e19_dp  !< models mark land with 1e20 or more [any]
   integer, parameter :: max_alike = 32  !< fields in one view
 
   !> An array by its address and strides. A stride of 0 repeats a value: a constant, a profile, a surface field.
@@ -18,6 +21,9 @@ module bgc_fields
     integer(int64) :: bytes = 0  !< of one value: 8 or 4; 0 if there is no such field
     integer(int64) :: level_stride = 0  !< to the cell below [bytes]
     integer(int64) :: stride(max_axes) = 0  !< to the next position [bytes]
+    logical :: is_packed = .false.  !< it holds only the listed columns, one after the other
+    logical :: is_constant = .false.  !< it has no memory, and is `value` everywhere
+    real(dp) :: value = 0  !< [any]
   end type field_t
 
   !> Fields that differ only in their addresses, as one block sees them.
@@ -26,6 +32,8 @@ module bgc_fields
     logical :: dense = .false.  !< the cells of a run follow each other in memory
     logical :: plain = .false.  !< and they are doubles
     logical :: level_wise = .false.  !< all columns share their values
+    logical :: is_constant = .false.
+    real(dp) :: value = 0  !< of a constant [any]
     logical :: streams = .false.  !< worth fetching ahead
     integer(int64) :: bytes = 0
     integer(int64) :: down = 0, across = 0  !< to the cell below, and to the next in a run [bytes]
@@ -44,12 +52,54 @@ contains
     field = field_t(words(1), words(2), words(3), words(4:))
   end function as_field
 
+  pure function as_fields(table) result(fields)
+    integer(int64), intent(in) :: table(:, :)  !< (word, field)
+    type(field_t) :: fields(size(table, 2))
+    integer :: j
+
+    fields = [(as_field(table(:, j)), j = 1, size(fields))]
+  end function as_fields
+
+  elemental type(field_t) function constant_field(value)
+    real(dp), intent(in) :: value  !< [any]
+
+    constant_field = field_t(bytes=8, is_constant=.true., value=value)
+  end function constant_field
+
+  elemental logical function is_linked(field)
+    type(field_t), intent(in) :: field
+
+    is_linked = field%bytes /= 0
+  end function is_linked
+
+  !> One cell of a listed column [the field's units].
+  real(dp) function cell_value(field, columns, column, level) result(value)
+    type(field_t), intent(in) :: field
+    type(columns_t), intent(in) :: columns
+    integer, intent(in) :: column, level
+    integer(int64) :: offset
+
+    value = field%value
+    if (field%is_constant) return
+    offset = sum(columns%position(column, :)*field%stride(:size(columns%position, 2)))
+    if (field%is_packed) offset = (column - 1)*field%stride(1)
+    value = value_at(field%address + offset + (level - 1)*field%level_stride, field%bytes)
+  end function cell_value
+
+  !> False for a NaN, and without raising the exception that comparing one would.
+  elemental logical function is_within(value, least, most)
+    real(dp), intent(in) :: value, least, most  !< [any]
+
+    is_within = ieee_is_finite(value)
+    if (is_within) is_within = value >= least .and. value <= most
+  end function is_within
+
   !> Find a block's columns in one field.
-  elemental subroutine look_at(field, block, view)
+  elemental subroutine view_field(field, block, view)
     type(field_t), intent(in) :: field
     type(block_t), intent(in) :: block
     type(view_t), intent(inout) :: view
-    integer :: axis, n
+    integer :: axis, i, n
 
     view%fields = merge(0, 1, field%bytes == 0)
     view%bytes = field%bytes
@@ -62,10 +112,18 @@ contains
     view%dense = view%across == view%bytes .and. block%row >= width
     view%plain = view%dense .and. view%bytes == 8
     view%level_wise = all(field%stride == 0) .and. block%row >= width
-    view%offset(:n) = block%position(:n, 1)*field%stride(1)
-    do axis = 2, block%axes
-      view%offset(:n) = view%offset(:n) + block%position(:n, axis)*field%stride(axis)
-    end do
+    view%is_constant = field%is_constant
+    view%value = field%value
+    if (field%is_packed) then
+      do i = 1, n
+        view%offset(i) = (block%first + i - 2)*field%stride(1)
+      end do
+    else
+      view%offset(:n) = block%position(:n, 1)*field%stride(1)
+      do axis = 2, block%axes
+        view%offset(:n) = view%offset(:n) + block%position(:n, axis)*field%stride(axis)
+      end do
+    end if
 
     view%streams = view%down /= 0 .and. view%across /= 0 .and. block%row >= width
     view%pace = view%down
@@ -77,10 +135,10 @@ contains
       view%pace = width*abs(view%down)
     end if
     view%ahead = view%ahead - view%pace
-  end subroutine look_at
+  end subroutine view_field
 
   !> Find a block's columns in several fields. Neighbours in the list that are alike join the first one's view.
-  pure subroutine look_at_all(fields, block, views)
+  pure subroutine view_fields(fields, block, views)
     type(field_t), intent(in) :: fields(:)
     type(block_t), intent(in) :: block
     type(view_t), intent(inout) :: views(:)
@@ -96,16 +154,17 @@ contains
         views(j)%streams = .false.
       else
         first = j
-        call look_at(fields(j), block, views(j))
+        call view_field(fields(j), block, views(j))
       end if
     end do
-  end subroutine look_at_all
+  end subroutine view_fields
 
   pure logical function are_alike(one, other)
     type(field_t), intent(in) :: one, other
 
     are_alike = one%bytes > 0 .and. one%bytes == other%bytes .and. one%level_stride == other%level_stride &
-        .and. all(one%stride == other%stride)
+        .and. all(one%stride == other%stride) .and. (one%is_packed .eqv. other%is_packed) &
+        .and. .not. (one%is_constant .or. other%is_constant)
   end function are_alike
 
   !> From a field's address to the cell in a chunk's first lane [bytes].
@@ -179,4 +238,10 @@ contains
 
     pointer_to = transfer(int(address, c_intptr_t), c_null_ptr)
   end function pointer_to
+
+  pure integer(int64) function address_of(place)
+    type(c_ptr), intent(in) :: place
+
+    address_of = int(transfer(place, 0_c_intptr_t), int64)
+  end function address_of
 end module bgc_fields

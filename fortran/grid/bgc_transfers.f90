@@ -7,7 +7,7 @@ module bgc_transfers
   use bgc_kinds, only: dp, int64, sp, width
   implicit none
   private
-  public :: gather, gather_all, scatter, scatter_all, gather_surface, scatter_surface, round_as_stored
+  public :: gather, gather_all, scatter, scatter_all, gather_surface, scatter_surface, add_to_field, round_as_stored
 
 contains
 
@@ -23,7 +23,7 @@ contains
     integer :: j
 
     if (.not. (chunk%solid .and. view%plain)) then
-      call gather_awkward(view, block, chunk, values, dry)
+      call gather_irregular(view, block, chunk, values, dry)
       return
     end if
     do j = 1, fields
@@ -42,7 +42,7 @@ contains
     integer :: j
 
     if (.not. (chunk%solid .and. view%plain)) then
-      call scatter_awkward(view, chunk, values)
+      call scatter_irregular(view, chunk, values)
       return
     end if
     do j = 1, fields
@@ -51,7 +51,7 @@ contains
     end do
   end subroutine scatter
 
-  !> Copy a chunk out of all the fields that look_at_all was given.
+  !> Copy a chunk out of all the fields that view_fields was given.
   subroutine gather_all(views, block, chunk, fields, values)
     integer, intent(in) :: fields
     type(view_t), intent(in) :: views(fields)
@@ -65,7 +65,7 @@ contains
       return
     end if
     do j = 1, fields
-      if (views(j)%fields > 0) call gather_awkward(views(j), block, chunk, values(:, j:))
+      if (views(j)%fields > 0) call gather_irregular(views(j), block, chunk, values(:, j:))
     end do
   end subroutine gather_all
 
@@ -81,7 +81,7 @@ contains
       return
     end if
     do j = 1, fields
-      if (views(j)%fields > 0) call scatter_awkward(views(j), chunk, values(:, j:))
+      if (views(j)%fields > 0) call scatter_irregular(views(j), chunk, values(:, j:))
     end do
   end subroutine scatter_all
 
@@ -92,7 +92,8 @@ contains
     real(dp), intent(out) :: values(block%columns)  !< [the field's units]
     integer :: i
 
-    do i = 1, block%columns
+    values = view%value
+    do i = 1, merge(0, block%columns, view%is_constant)
       values(i) = value_at(view%address(1) + view%offset(i), view%bytes)
     end do
   end subroutine gather_surface
@@ -108,6 +109,29 @@ contains
     end do
   end subroutine scatter_surface
 
+  !> Add a chunk to one field. A field without levels gets the sum over each column.
+  subroutine add_to_field(view, block, chunk, values)
+    type(view_t), intent(in) :: view
+    type(block_t), intent(in) :: block
+    type(chunk_t), intent(in) :: chunk
+    real(dp), intent(in) :: values(width)  !< [the field's units]
+    real(dp) :: held(width)
+    integer(int64) :: offset(width), address
+    integer :: lane
+
+    if (view%down /= 0) then
+      call gather(view, block, chunk, 1, held, dry=0.0_dp)
+      call scatter(view, chunk, 1, held + values)
+      return
+    end if
+    call find_offsets(view, chunk, offset)
+    do lane = 1, chunk%cells
+      if (chunk%run(lane) == 0 .or. abs(values(lane)) <= 0) cycle
+      address = view%address(1) + offset(lane)
+      call set_value(address, view%bytes, value_at(address, view%bytes) + values(lane))
+    end do
+  end subroutine add_to_field
+
   !> Round values as storing them in a field will, so that budgets count what the host really holds.
   pure subroutine round_as_stored(view, n, values)
     type(view_t), intent(in) :: view
@@ -117,7 +141,7 @@ contains
     if (view%bytes == 4) values = real(real(values, sp), dp)
   end subroutine round_as_stored
 
-  subroutine gather_awkward(view, block, chunk, values, dry)
+  subroutine gather_irregular(view, block, chunk, values, dry)
     type(view_t), intent(in) :: view
     type(block_t), intent(in) :: block
     type(chunk_t), intent(in) :: chunk
@@ -127,7 +151,12 @@ contains
     integer(int64) :: offset(width)
     integer :: lane, j
 
-    do j = 1, merge(0, view%fields, chunk%flooded)
+    if (view%is_constant) then
+      values = view%value
+      if (present(dry)) values(:, 1) = merge(view%value, dry, chunk%run /= 0)
+      return
+    end if
+    do j = 1, merge(0, view%fields, chunk%all_wet)
       if (present(dry)) then
         values(:, j) = dry
       else
@@ -155,9 +184,9 @@ contains
         end do
       end do
     end if
-  end subroutine gather_awkward
+  end subroutine gather_irregular
 
-  subroutine scatter_awkward(view, chunk, values)
+  subroutine scatter_irregular(view, chunk, values)
     type(view_t), intent(in) :: view
     type(chunk_t), intent(in) :: chunk
     real(dp), intent(in) :: values(width, view%fields)  !< [the fields' units]
@@ -181,7 +210,7 @@ contains
         end do
       end do
     end if
-  end subroutine scatter_awkward
+  end subroutine scatter_irregular
 
   subroutine gather_pieces(view, chunk, values)
     type(view_t), intent(in) :: view
@@ -199,8 +228,8 @@ contains
         if (view%plain) call copy(piece, doubles, values(lane, j))
         if (.not. view%plain) values(lane:lane + piece - 1, j) = real(singles(:piece), dp)
       end do
-      do n = 1, chunk%strays
-        lane = chunk%stray(n)
+      do n = 1, chunk%remainders
+        lane = chunk%remainder(n)
         values(lane, j) = value_at(lane_address(view, j, chunk, lane), view%bytes)
       end do
     end do
@@ -222,8 +251,8 @@ contains
         if (view%plain) call copy(piece, values(lane, j), doubles)
         if (.not. view%plain) singles(:piece) = real(values(lane:lane + piece - 1, j), sp)
       end do
-      do n = 1, chunk%strays
-        lane = chunk%stray(n)
+      do n = 1, chunk%remainders
+        lane = chunk%remainder(n)
         call set_value(lane_address(view, j, chunk, lane), view%bytes, values(lane, j))
       end do
     end do

@@ -1,31 +1,20 @@
 !> All that happens to a slab in one part of a coupled step: sinking, light and reactions.
 module bgc_biology
+  use bgc_blocks, only: block_t
   use bgc_chunks, only: add_to_columns, chunk_t
+  use bgc_kernels, only: in_water, no_sinking, sinking_first, sinking_last, step_t
   use bgc_kinds, only: dp, width
-  use bgc_light, only: illuminate, look_ahead
-  use bgc_model, only: constants_t, evaluate_speeds, has_boundaries, is_external, n_external, n_flows, &
-                       n_inputs, n_tracers, n_variables, settling_pool, sinks
+  use bgc_light, only: attenuate, look_ahead
+  use bgc_model, only: constants_t, derive_forcings, evaluate_speeds, flow_extents, has_boundaries, is_external, &
+                       n_external, n_flows, n_forcings, n_inputs, n_processes, n_tracers, n_unlimited, n_variables, &
+                       process_of, process_place, settling_pool, sinks, unlimited_donor, unlimited_flow
   use bgc_sinking, only: sink
-  use bgc_slabs, only: cell_values_t, column_values_t, fetch_next, n_rows, row_external, row_lost, slab_t, views_t
-  use bgc_substeps, only: integrate, method_t
+  use bgc_slabs, only: cell_values_t, column_values_t, fetch_next, row_external, row_lost, row_stalled, slab_t, views_t
+  use bgc_substeps, only: integrate
+  use bgc_transfers, only: add_to_field
   implicit none
   private
-  public :: advance_slab, react, needs_whole_columns, n_rows
-
-  integer, parameter, public :: no_sinking = 0, sinking_first = 1, sinking_last = 2
-
-  type, public :: step_t
-    real(dp) :: dt = 0  !< [s]
-    type(method_t) :: method
-    integer :: sinking = no_sinking
-    logical :: reacts = .true.
-    logical :: open_floor = .false.
-    logical :: needs_light = .true.  !< false if the host gives PAR, or the model uses none
-    logical :: light_at_centre = .false.
-    logical :: light_at_midstep = .false.  !< shade with the plankton expected in the middle of the step
-    logical :: imex = .false.  !< start from the origin, with the way from there to the present state as a source
-    logical :: increments = .false.  !< store each tracer's change times the thickness, in place of its value
-  end type step_t
+  public :: advance_slab, react, needs_whole_columns
 
 contains
 
@@ -37,30 +26,33 @@ contains
   end function needs_whole_columns
 
   !> Advance a slab that holds whole columns.
-  subroutine advance_slab(k, step, views, slab, stuck)
+  subroutine advance_slab(k, step, views, block, slab, stuck)
     type(constants_t), intent(in) :: k
     type(step_t), intent(in) :: step
     type(views_t), intent(in) :: views
+    type(block_t), intent(in) :: block
     type(slab_t), intent(inout) :: slab
     integer, intent(out) :: stuck  !< a cell of the slab that reached the limit of sub-steps, or 0
     integer :: n, lane
 
     stuck = 0
-    if (step%sinking == sinking_first .and. any(sinks)) call sink_tracers(k, step, slab)
+    if (step%sinking == sinking_first .and. any(sinks)) call sink_tracers(k, step, views, block, slab)
     do n = 1, merge(slab%held, 0, step%reacts)
       call fetch_next(views, slab%chunks(n))
       if (slab%chunks(n)%empty) cycle
       if (n_variables > n_tracers) call exchange_pools(n, .true., slab)
-      call react(k, step, slab%chunks(n), slab%cells(n), slab%columns, lane)
+      call react(k, step, views, block, slab%chunks(n), slab%cells(n), slab%columns, lane)
       if (n_variables > n_tracers) call exchange_pools(n, .false., slab)
       if (lane > 0 .and. stuck == 0) stuck = (n - 1)*width + lane
     end do
-    if (step%sinking == sinking_last .and. any(sinks)) call sink_tracers(k, step, slab)
+    if (step%sinking == sinking_last .and. any(sinks)) call sink_tracers(k, step, views, block, slab)
   end subroutine advance_slab
 
-  pure subroutine sink_tracers(k, step, slab)
+  subroutine sink_tracers(k, step, views, block, slab)
     type(constants_t), intent(in) :: k
     type(step_t), intent(in) :: step
+    type(views_t), intent(in) :: views
+    type(block_t), intent(in) :: block
     type(slab_t), intent(inout) :: slab
     real(dp) :: speeds(width, n_tracers), settled(slab%layers%columns)
     integer :: j, n, pool
@@ -79,6 +71,7 @@ contains
       end do
       call sink(slab%layers, slab%thickness, slab%speeds(:, :, j), step%dt, step%open_floor .or. pool > 0, &
                 slab%tracer, settled)
+      if (views%applied(n_processes + j)%fields > 0) call record_sinking(j, views, block, slab)
       do n = 1, slab%held
         slab%cells(n)%c(:, j) = slab%tracer(:width, n)
       end do
@@ -91,36 +84,92 @@ contains
     end do
   end subroutine sink_tracers
 
+  !> What sank through a cell's lower face is what the column above that face has lost.
+  subroutine record_sinking(j, views, block, slab)
+    integer, intent(in) :: j  !< the tracer, whose new values are in slab%tracer
+    type(views_t), intent(in) :: views
+    type(block_t), intent(in) :: block
+    type(slab_t), intent(in) :: slab
+    real(dp) :: lost(block%row), flux(width)
+    integer :: n, lane, column
+
+    lost = 0
+    do n = 1, slab%held
+      flux = (slab%cells(n)%c(:, j) - slab%tracer(:width, n))*slab%cells(n)%thickness
+      column = slab%chunks(n)%column
+      do lane = 1, slab%chunks(n)%cells
+        lost(column) = lost(column) + flux(lane)
+        flux(lane) = lost(column)
+        column = merge(1, column + 1, column == block%row)
+      end do
+      call add_to_field(views%applied(n_processes + j), block, slab%chunks(n), flux)
+    end do
+  end subroutine record_sinking
+
   !> Light and reactions in one chunk. A block's chunks must come in order.
-  pure subroutine react(k, step, chunk, cells, columns, stuck)
+  subroutine react(k, step, views, block, chunk, cells, columns, stuck)
     type(constants_t), intent(in) :: k
     type(step_t), intent(in) :: step
+    type(views_t), intent(in) :: views
+    type(block_t), intent(in) :: block
     type(chunk_t), intent(in) :: chunk
     type(cell_values_t), intent(inout) :: cells
     type(column_values_t), intent(inout) :: columns
     integer, intent(out) :: stuck  !< a lane that reached the limit of sub-steps, or 0
-    real(dp) :: span(width), extent(width, n_flows)
-    integer :: p, row
+    real(dp) :: span(width), extent(width, n_flows), amount(width)
+    logical :: needs_extent
+    integer :: p, row, process
 
+    needs_extent = n_external + n_unlimited > 0 .or. views%records_processes
     span = merge(step%dt, 0.0_dp, cells%thickness > 0)
     if (step%imex) then
       cells%origin(:, n_tracers + 1:) = cells%c(:, n_tracers + 1:)
-      if (step%needs_light) call shine(k, step, chunk, cells%origin, cells%thickness, columns, cells%inputs)
-      call integrate_with_source(k, step, cells%inputs, span, cells%origin, cells%c, extent, stuck)
+      if (step%needs_light) call compute_par(k, step, chunk, cells%origin, cells%thickness, columns, cells%inputs)
+      call integrate_with_source(k, step, needs_extent, cells%inputs, span, cells%origin, cells%c, extent, stuck)
     else
-      if (step%needs_light) call shine(k, step, chunk, cells%c, cells%thickness, columns, cells%inputs)
-      call integrate(k, step%method, cells%inputs, span, cells%c, extent, stuck)
+      if (step%needs_light) call compute_par(k, step, chunk, cells%c, cells%thickness, columns, cells%inputs)
+      call integrate(k, step%method, needs_extent, cells%inputs, span, cells%c, extent, stuck)
     end if
-    if (n_external == 0) return
+    if (.not. needs_extent) return
+
+    if (n_unlimited > 0) call find_stalls(k, unlimited_flow, unlimited_donor, chunk, cells, span, extent, columns)
     row = row_external
     do p = 1, n_flows
-      if (.not. is_external(p)) cycle
-      row = row + 1
-      call add_to_columns(chunk, 1, extent(:, p), cells%thickness, columns%integrals(:, row))
+      if (is_external(p)) row = row + 1
+      if (is_external(p)) call add_to_columns(chunk, 1, extent(:, p), cells%thickness, columns%integrals(:, row))
+      process = abs(process_of(p))
+      if (views%applied(process)%fields == 0) cycle
+      amount = sign(1, process_of(p))*extent(:, p)
+      if (step%increments .or. process_place(process) /= in_water) amount = amount*cells%thickness
+      call add_to_field(views%applied(process), block, chunk, amount)
     end do
   end subroutine react
 
-  pure subroutine shine(k, step, chunk, c, thickness, columns, inputs)
+  !> A flow is stalled where less is left of a donor than it took, and it ran at less than half of its rate.
+  pure subroutine find_stalls(k, flows, donors, chunk, cells, span, extent, columns)
+    type(constants_t), intent(in) :: k
+    integer, intent(in) :: flows(:), donors(:)  !< pairs in which the rate does not depend on the donor
+    type(chunk_t), intent(in) :: chunk
+    type(cell_values_t), intent(in) :: cells
+    real(dp), intent(in) :: span(width)  !< [s]
+    real(dp), intent(in) :: extent(width, n_flows)  !< [tracer units]
+    type(column_values_t), intent(inout) :: columns
+    real(dp) :: f(width, n_forcings), wanted(width, n_flows), is_short(width)
+    integer :: n
+
+    do n = 1, size(flows)
+      associate (p => flows(n), j => donors(n))
+        is_short = merge(cells%thickness, 0.0_dp, cells%c(:, j) <= -k%stoichiometry(j, p)*extent(:, p))
+        if (count(is_short > 0) == 0) cycle
+        call derive_forcings(k, cells%inputs, f)
+        call flow_extents(k, f, span, cells%c, wanted)
+        call add_to_columns(chunk, 1, merge(1.0_dp, 0.0_dp, extent(:, p) < wanted(:, p)/2), is_short, &
+                            columns%integrals(:, row_stalled + n))
+      end associate
+    end do
+  end subroutine find_stalls
+
+  pure subroutine compute_par(k, step, chunk, c, thickness, columns, inputs)
     type(constants_t), intent(in) :: k
     type(step_t), intent(in) :: step
     type(chunk_t), intent(in) :: chunk
@@ -130,17 +179,18 @@ contains
     real(dp), intent(inout) :: inputs(width, n_inputs)  !< gets PAR [declared units]
     real(dp) :: later(width, n_variables)
 
-    call illuminate(k, step%light_at_centre, chunk, c, thickness, columns%beam(:, :, 1), inputs)
+    call attenuate(k, step%light_at_centre, chunk, c, thickness, columns%beam(:, :, 1), inputs)
     if (.not. step%light_at_midstep) return
     call look_ahead(k, inputs, step%dt/2, c, later)
-    call illuminate(k, step%light_at_centre, chunk, later, thickness, columns%beam(:, :, 2), inputs)
-  end subroutine shine
+    call attenuate(k, step%light_at_centre, chunk, later, thickness, columns%beam(:, :, 2), inputs)
+  end subroutine compute_par
 
   !> IMEX: react from the origin, while the transport's increment arrives evenly. Where that would overdraw
   !> a tracer, because transport takes what the plankton has taken too, react after the transport instead.
-  pure subroutine integrate_with_source(k, step, inputs, span, origin, c, extent, stuck)
+  pure subroutine integrate_with_source(k, step, needs_extent, inputs, span, origin, c, extent, stuck)
     type(constants_t), intent(in) :: k
     type(step_t), intent(in) :: step
+    logical, intent(in) :: needs_extent
     real(dp), intent(in) :: inputs(width, n_inputs)  !< [declared units]
     real(dp), intent(in) :: span(width)  !< [s]
     real(dp), intent(in) :: origin(width, n_variables)  !< before transport [tracer units]
@@ -153,21 +203,21 @@ contains
 
     joint = origin
     source = (c - origin)/step%dt
-    call integrate(k, step%method, inputs, span, joint, joint_extent, stuck, source)
+    call integrate(k, step%method, needs_extent, inputs, span, joint, joint_extent, stuck, source)
     good = span > 0
     do j = 1, n_variables
       good = good .and. .not. joint(:, j) < min(c(:, j), 0.0_dp)
     end do
     extent = 0
     if (any(span > 0 .and. .not. good)) then
-      call integrate(k, step%method, inputs, merge(0.0_dp, span, good), c, extent, stuck_again)
+      call integrate(k, step%method, needs_extent, inputs, merge(0.0_dp, span, good), c, extent, stuck_again)
       if (stuck == 0) stuck = stuck_again
     end if
     do j = 1, n_variables
       c(:, j) = merge(joint(:, j), c(:, j), good)
     end do
-    do j = 1, n_flows
-      if (n_external > 0) extent(:, j) = merge(joint_extent(:, j), extent(:, j), good)
+    do j = 1, merge(n_flows, 0, needs_extent)
+      extent(:, j) = merge(joint_extent(:, j), extent(:, j), good)
     end do
   end subroutine integrate_with_source
 

@@ -4,12 +4,13 @@ module bgc_cells
                                            ieee_support_underflow_control
   use bgc_blocks, only: arrange, block_t, max_axes, max_columns
   use bgc_chunks, only: select_chunk
-  use bgc_fields, only: field_t, is_set, look_at, look_at_all, view_t
+  use bgc_fields, only: field_t, is_set, view_field, view_fields, view_t
+  use bgc_kernels, only: method_t
   use bgc_kinds, only: dp, int64, width
   use bgc_model, only: constants_t, evaluate_diagnostics, evaluate_jacobian, evaluate_rates, evaluate_speeds, &
                        n_diagnostics, n_flows, n_inputs, n_tracers, n_variables
   use bgc_slabs, only: find_geometry, load_inputs, new_slab, slab_t, start_columns
-  use bgc_substeps, only: integrate, method_t
+  use bgc_substeps, only: integrate
   use bgc_transfers, only: gather_all, scatter_all
   implicit none
   private
@@ -58,15 +59,15 @@ contains
     do while (position(cells%axes) < cells%extent(cells%axes) .and. stuck == 0)
       call next_cells(cells, position, block)
       if (block%columns == 0) exit
-      call look_at_all(cells%tracers, block, tracers)
-      call look_at(cells%inputs, block, inputs)
-      call look_at_all(results, block, targets)
+      call view_fields(cells%tracers, block, tracers)
+      call view_field(cells%inputs, block, inputs)
+      call view_fields(results, block, targets)
       call start_columns(block, slab)
       do n = 1, block%chunks
         call select_chunk(block, n, slab%chunks(1))
         call gather_all(tracers, block, slab%chunks(1), n_tracers, slab%cells(1)%c)
         call load_inputs(inputs, block, slab%chunks(1), slab%cells(1)%inputs)
-        call find_geometry(inputs, slab)
+        call find_geometry(inputs, block, slab)
         call visit_chunk(k, task, method, dt, size(results), slab%chunks(1)%run, slab%cells(1)%inputs, &
                          slab%cells(1)%c, values, stuck)
         if (stuck > 0) then
@@ -107,7 +108,7 @@ contains
       call evaluate_diagnostics(k, inputs, c, values)
     case default
       span = merge(dt, 0.0_dp, poison < 1 .and. run /= 0)
-      call integrate(k, method, inputs, span, c, extent, stuck)
+      call integrate(k, method, .false., inputs, span, c, extent, stuck)
       overflow = merge(nan_unless_finite(c), 0.0_dp, poison < 1 .and. run /= 0)
       if (stuck == 0 .and. .not. all(overflow < 1)) stuck = maxloc(merge(0, 1, overflow < 1), 1)
       values(:, :n_tracers) = c(:, :n_tracers)

@@ -1,39 +1,24 @@
-!> Work through a rank's wet columns, block by block, on the host's own arrays.
+!> The model's kernel: work through a rank's wet columns, block by block, on the host's own arrays.
 module bgc_columns
   use, intrinsic :: ieee_arithmetic, only: ieee_get_underflow_mode, ieee_set_underflow_mode, &
                                            ieee_support_underflow_control
-  use bgc_biology, only: advance_slab, needs_whole_columns, react, step_t
-  use bgc_blocks, only: block_t, columns_t, count_chunks, max_columns, select_block
+  use bgc_biology, only: advance_slab, needs_whole_columns, react
+  use bgc_blocks, only: block_t, columns_t, count_blocks, count_chunks, max_columns, narrow, select_block, wide
   use bgc_chunks, only: add_to_columns, chunk_t, select_chunk
-  use bgc_fields, only: field_t, look_at, look_at_all, view_t
+  use bgc_fields, only: field_t, is_linked, view_field, view_fields, view_t
+  use bgc_kernels, only: arrays_t, fault_t, kernel_t, model_t, no_fault, par, step_t, too_many_substeps, unsound_values
   use bgc_kinds, only: dp, int64, width
-  use bgc_light, only: illuminate
-  use bgc_model, only: constants_t, input_role, n_inputs, n_tracers, n_variables
+  use bgc_light, only: attenuate
+  use bgc_model, only: constants_t, derive_constants, input_role, is_external, known_inputs, n_external, n_flows, &
+                       n_inputs, n_processes, n_tracers, n_unlimited, n_variables, process_of, process_place, &
+                       shades_itself, sinks, unlimited_donor, unlimited_flow
   use bgc_slabs, only: cell_values_t, column_values_t, fetch_next, find_geometry, is_sound, load_inputs, measure_slab, &
-                       n_rows, new_slab, par, row_after, row_before, slab_t, start_columns, views_t
+                       n_rows, new_slab, row_after, row_before, slab_t, start_columns, views_t
   use bgc_sums, only: add_exactly, sum_words
   use bgc_transfers, only: gather, gather_all, gather_surface, round_as_stored, scatter, scatter_all, scatter_surface
   implicit none
   private
-  public :: step_columns, light_columns
-
-  integer, parameter, public :: no_fault = 0, too_many_substeps = 1, invalid_input = 2
-
-  !> The host's arrays. A field that a task does not need may be absent.
-  type, public :: arrays_t
-    type(field_t) :: variables(n_variables)  !< tracers [tracer units], then pools [pool units]
-    type(field_t) :: inputs(n_inputs)  !< [declared units]
-    type(field_t) :: thickness  !< [m]
-    type(field_t) :: area  !< [m2]
-    type(field_t) :: origin(n_tracers)  !< the tracers before transport, under IMEX [tracer units]
-  end type arrays_t
-
-  !> What went wrong first. A result that is not finite shows in the sums instead.
-  type, public :: fault_t
-    integer :: kind = no_fault
-    integer :: column = huge(1)
-    integer :: level = 0
-  end type fault_t
+  public :: describe_model, light_columns
 
   !> What one thread needs for one block.
   type :: workspace_t
@@ -41,81 +26,121 @@ module bgc_columns
     type(views_t) :: views
     type(view_t) :: other
     type(slab_t) :: slab
+    integer(int64), allocatable :: sums(:, :, :)  !< (word, row, region) [tracer units m3]
+    type(fault_t) :: fault
   end type workspace_t
+
+  type, extends(kernel_t) :: model_kernel_t
+    type(constants_t) :: k
+    integer :: threads = 1  !< of OpenMP, if compiled with it; their number changes no bit
+    type(workspace_t), allocatable :: spaces(:)  !< one a thread. Making them costs as much as the step of a box.
+  contains
+    procedure :: step => step_columns
+  end type model_kernel_t
 
 contains
 
-  !> Let the biology act on every column, and sum each row of the budget on this rank.
-  subroutine step_columns(k, step, columns, arrays, threads, sums, fault)
-    type(constants_t), intent(in) :: k
+  !> The model with these parameters, as the engine sees it.
+  subroutine describe_model(parameters, weights, threads, model)
+    real(dp), intent(in) :: parameters(:)  !< [declared units]
+    real(dp), intent(in) :: weights(:, :)  !< (variable, element) [element units per tracer unit]
+    integer, intent(in) :: threads
+    type(model_t), intent(out) :: model
+    type(model_kernel_t) :: kernel
+    integer :: e, p, process(n_flows)
+
+    call derive_constants(parameters, kernel%k)
+    kernel%threads = threads
+    allocate (model%kernel, source=kernel)
+    model%tracers = n_tracers
+    model%variables = n_variables
+    model%slots = n_inputs
+    model%sinks = any(sinks)
+    model%shades_itself = shades_itself
+    model%inputs = known_inputs
+    model%places = process_place
+    model%weights = weights
+    process = process_of
+    model%external = pack(process, is_external)
+    model%unlimited = reshape([abs(process(unlimited_flow)), unlimited_donor], [2, n_unlimited], order=[2, 1])
+    allocate (model%gains(n_external, size(weights, 2)))
+    do e = 1, size(weights, 2)
+      model%gains(:, e) = pack([(sum(kernel%k%stoichiometry(:, p)*weights(:, e)), p = 1, n_flows)], is_external)
+    end do
+  end subroutine describe_model
+
+  subroutine step_columns(kernel, step, columns, arrays, sums, fault)
+    !$ use omp_lib, only: omp_get_thread_num
+    class(model_kernel_t), intent(inout), target :: kernel
     type(step_t), intent(in) :: step
     type(columns_t), intent(in) :: columns
     type(arrays_t), intent(in) :: arrays
-    integer, intent(in) :: threads  !< of OpenMP, if compiled with it; their number changes no bit
-    integer(int64), intent(out) :: sums(:, :, :)  !< (word, row, region) [tracer units m3]
+    integer(int64), intent(out), contiguous :: sums(:, :, :)  !< (word, row, region) [tracer units m3]
     type(fault_t), intent(out) :: fault
+    integer :: thread
 
     sums = 0
-    if (threads < 1) return
-    !$omp parallel num_threads(threads) if (threads > 1) default(shared)
-    call step_share(k, step, columns, arrays, sums, fault)
+    if (columns%count == 0) return
+    if (.not. allocated(kernel%spaces)) allocate (kernel%spaces(kernel%threads))
+    !$omp parallel num_threads(kernel%threads) if (kernel%threads > 1) default(shared) private(thread)
+    thread = 1
+    !$ thread = omp_get_thread_num() + 1
+    call step_share(kernel%k, step, columns, arrays, kernel%spaces(thread), sums, fault)
     !$omp end parallel
   end subroutine step_columns
 
   !> One thread's share of the blocks.
-  subroutine step_share(k, step, columns, arrays, sums, fault)
+  subroutine step_share(k, step, columns, arrays, space, sums, fault)
     type(constants_t), intent(in) :: k
     type(step_t), intent(in) :: step
     type(columns_t), intent(in) :: columns
     type(arrays_t), intent(in) :: arrays
-    integer(int64), intent(inout) :: sums(:, :, :)  !< (word, row, region) [tracer units m3]
+    type(workspace_t), intent(inout), target :: space
+    integer(int64), intent(inout), contiguous :: sums(:, :, :)  !< (word, row, region) [tracer units m3]
     type(fault_t), intent(inout) :: fault
-    type(workspace_t), allocatable, target :: space
-    integer(int64), allocatable :: own_sums(:, :, :)
-    type(fault_t) :: own_fault
     logical :: gradual
-    integer :: number, chunks
+    integer :: number, blocking
 
     ! Subnormal numbers are a hundred times slower on many processors, and dying plankton gets there.
     if (ieee_support_underflow_control(1.0_dp)) then
       call ieee_get_underflow_mode(gradual)
       call ieee_set_underflow_mode(.false.)
     end if
-    allocate (space)
-    chunks = 1
-    if (needs_whole_columns(step)) chunks = maxval(count_chunks(columns%blocks(2, :), columns%blocks(3, :)))
-    call new_slab(chunks, space%slab)
-    allocate (own_sums(sum_words, n_rows, size(sums, 3)), source=0_int64)
+    blocking = merge(narrow, wide, needs_whole_columns(step))
+    associate (blocks => columns%blockings(blocking)%blocks)
+      call new_slab(merge(maxval(count_chunks(blocks(2, :), blocks(3, :))), 1, blocking == narrow), space%slab)
+    end associate
+    if (allocated(space%sums)) deallocate (space%sums)
+    allocate (space%sums(sum_words, n_rows, size(sums, 3)), source=0_int64)
+    space%fault = fault_t()
     !$omp do schedule(guided)
-    do number = 1, size(columns%blocks, 2)
-      call enter_block(columns, number, arrays, space)
-      call step_block(k, step, arrays, space, own_sums(:, :, space%block%region), own_fault)
+    do number = 1, count_blocks(columns, blocking)
+      call enter_block(columns, blocking, number, arrays, space)
+      call step_block(k, step, arrays, space)
     end do
     !$omp end do nowait
     !$omp critical (bgc_sums_of_threads)
-    sums = sums + own_sums
-    if (own_fault%column < fault%column) fault = own_fault
+    sums = sums + space%sums
+    if (space%fault%column < fault%column) fault = space%fault
     !$omp end critical (bgc_sums_of_threads)
     if (ieee_support_underflow_control(1.0_dp)) call ieee_set_underflow_mode(gradual)
   end subroutine step_share
 
-  subroutine step_block(k, step, arrays, space, sums, fault)
+  subroutine step_block(k, step, arrays, space)
     type(constants_t), intent(in) :: k
     type(step_t), intent(in) :: step
     type(arrays_t), intent(in) :: arrays
     type(workspace_t), intent(inout) :: space
-    integer(int64), intent(inout) :: sums(sum_words, n_rows)  !< [tracer units m3]
-    type(fault_t), intent(inout) :: fault
     real(dp) :: area(max_columns)
     integer :: j, n, kind, cell
 
     associate (block => space%block, view => space%other, pools => space%slab%columns%pools, &
-               integrals => space%slab%columns%integrals)
+               integrals => space%slab%columns%integrals, fault => space%fault)
       n = block%columns
       integrals(:block%row, :) = 0
       do j = 1, n_variables
         if (j <= n_tracers) cycle
-        call look_at(arrays%variables(j), block, view)
+        call view_field(arrays%variables(j), block, view)
         call gather_surface(view, block, pools(:, j))
         integrals(:n, row_before + j) = pools(:n, j)
       end do
@@ -133,15 +158,16 @@ contains
 
       do j = 1, n_variables
         if (j <= n_tracers) cycle
-        call look_at(arrays%variables(j), block, view)
-        call round_as_stored(view, n, pools(:, j))
+        call view_field(arrays%variables(j), block, view)
+        if (.not. step%increments) call round_as_stored(view, n, pools(:, j))
         integrals(:n, row_after + j) = pools(:n, j)
+        if (step%increments) pools(:n, j) = pools(:n, j) - integrals(:n, row_before + j)
         call scatter_surface(view, block, pools(:, j))
       end do
-      call look_at(arrays%area, block, view)
+      call view_field(arrays%area, block, view)
       call gather_surface(view, block, area)
       do j = 1, n_rows
-        call add_exactly(n, integrals(:, j), area, sums(:, j))
+        call add_exactly(n, integrals(:, j), area, space%sums(:, j, block%region))
       end do
     end associate
   end subroutine step_block
@@ -162,16 +188,16 @@ contains
         call select_chunk(block, n, chunk)
         if (chunk%empty) cycle
         cell = (n - 1)*width + 1
-        if (.not. take_in(step, views, block, chunk, cells, columns)) kind = invalid_input
+        if (.not. load_checked(step, views, block, chunk, cells, columns)) kind = unsound_values
         if (kind /= no_fault) return
         call fetch_next(views, chunk)
-        if (any(input_role /= 0)) call find_geometry(views%inputs, slab)
+        if (any(input_role /= 0)) call find_geometry(views%inputs, block, slab)
         lane = 0
-        if (step%reacts) call react(k, step, chunk, cells, columns, lane)
+        if (step%reacts) call react(k, step, views, block, chunk, cells, columns, lane)
         cell = cell + lane - 1
         if (lane > 0) kind = too_many_substeps
         if (kind /= no_fault) return
-        call hand_back(step, views, chunk, cells, columns)
+        call store_chunk(step, views, chunk, cells, columns)
       end do
     end associate
   end subroutine step_chunks
@@ -186,25 +212,25 @@ contains
     integer, intent(out) :: kind, cell  !< of the fault
     integer :: n
 
-    kind = invalid_input
+    kind = unsound_values
     slab%held = block%chunks
     do n = 1, block%chunks
       if (n > 1) slab%chunks(n) = slab%chunks(n - 1)
       call select_chunk(block, n, slab%chunks(n))
       cell = (n - 1)*width + 1
-      if (.not. take_in(step, views, block, slab%chunks(n), slab%cells(n), slab%columns)) return
+      if (.not. load_checked(step, views, block, slab%chunks(n), slab%cells(n), slab%columns)) return
     end do
     call measure_slab(block, slab)
-    call find_geometry(views%inputs, slab)
-    call advance_slab(k, step, views, slab, cell)
+    call find_geometry(views%inputs, block, slab)
+    call advance_slab(k, step, views, block, slab, cell)
     kind = merge(too_many_substeps, no_fault, cell > 0)
     do n = 1, merge(block%chunks, 0, kind == no_fault)
-      call hand_back(step, views, slab%chunks(n), slab%cells(n), slab%columns)
+      call store_chunk(step, views, slab%chunks(n), slab%cells(n), slab%columns)
     end do
   end subroutine step_whole
 
-  !> Load a chunk, and weigh it if it is sound.
-  logical function take_in(step, views, block, chunk, cells, columns) result(sound)
+  !> Load a chunk, and integrate its mass if it is sound.
+  logical function load_checked(step, views, block, chunk, cells, columns) result(sound)
     type(step_t), intent(in) :: step
     type(views_t), intent(in) :: views
     type(block_t), intent(in) :: block
@@ -217,10 +243,10 @@ contains
     if (step%increments) cells%origin = cells%c
     sound = is_sound(cells)
     if (sound) call add_to_columns(chunk, n_tracers, cells%c, cells%thickness, columns%integrals(:, row_before + 1:))
-  end function take_in
+  end function load_checked
 
-  !> Weigh a chunk as it will be stored, and store it.
-  subroutine hand_back(step, views, chunk, cells, columns)
+  !> Integrate a chunk's mass as it will be stored, and store it.
+  subroutine store_chunk(step, views, chunk, cells, columns)
     type(step_t), intent(in) :: step
     type(views_t), intent(in) :: views
     type(chunk_t), intent(in) :: chunk
@@ -228,7 +254,7 @@ contains
     type(column_values_t), intent(inout) :: columns
     integer :: j
 
-    do j = 1, n_tracers
+    do j = 1, merge(0, n_tracers, step%increments)
       call round_as_stored(views%tracers(j), width, cells%c(:, j))
     end do
     call add_to_columns(chunk, n_tracers, cells%c, cells%thickness, columns%integrals(:, row_after + 1:))
@@ -236,7 +262,7 @@ contains
       cells%c(:, j) = (cells%c(:, j) - cells%origin(:, j))*cells%thickness
     end do
     call scatter_all(views%tracers, chunk, n_tracers, cells%c)
-  end subroutine hand_back
+  end subroutine store_chunk
 
   !> Compute PAR in every wet cell.
   subroutine light_columns(k, centre, columns, arrays, light)
@@ -251,36 +277,39 @@ contains
     allocate (space)
     call new_slab(1, space%slab)
     associate (block => space%block, chunk => space%slab%chunks(1), cells => space%slab%cells(1))
-      do number = 1, size(columns%blocks, 2)
-        call enter_block(columns, number, arrays, space)
-        call look_at(light, block, space%other)
+      do number = 1, count_blocks(columns, wide)
+        call enter_block(columns, wide, number, arrays, space)
+        call view_field(light, block, space%other)
         do n = 1, block%chunks
           call select_chunk(block, n, chunk)
           if (chunk%empty) cycle
           call load(space%views, block, chunk, cells)
           call fetch_next(space%views, chunk)
-          call find_geometry(space%views%inputs, space%slab)
+          call find_geometry(space%views%inputs, block, space%slab)
           do j = 1, n_tracers  ! the model may read a NaN as zero, but the light below it must not look sound
             cells%thickness = merge(cells%thickness + 0*cells%c(:, j), cells%thickness, chunk%run /= 0)
           end do
-          call illuminate(k, centre, chunk, cells%c, cells%thickness, space%slab%columns%beam, cells%inputs)
+          call attenuate(k, centre, chunk, cells%c, cells%thickness, space%slab%columns%beam, cells%inputs)
           call scatter(space%other, chunk, 1, cells%inputs(:, par))
         end do
       end do
     end associate
   end subroutine light_columns
 
-  subroutine enter_block(columns, number, arrays, space)
+  subroutine enter_block(columns, blocking, number, arrays, space)
     type(columns_t), intent(in) :: columns
+    integer, intent(in) :: blocking  !< wide or narrow
     integer, intent(in) :: number  !< of the block
     type(arrays_t), intent(in) :: arrays
     type(workspace_t), intent(inout) :: space
 
-    call select_block(columns, number, space%block)
-    call look_at_all(arrays%variables(:n_tracers), space%block, space%views%tracers)
-    call look_at_all(arrays%origin, space%block, space%views%origin)
-    call look_at(arrays%inputs, space%block, space%views%inputs)
-    call look_at(arrays%thickness, space%block, space%views%thickness)
+    call select_block(columns, blocking, number, space%block)
+    call view_fields(arrays%variables(:n_tracers), space%block, space%views%tracers)
+    call view_fields(arrays%origin, space%block, space%views%origin)
+    call view_field(arrays%inputs, space%block, space%views%inputs)
+    call view_field(arrays%thickness, space%block, space%views%thickness)
+    call view_field(arrays%applied, space%block, space%views%applied)
+    space%views%records_processes = any(is_linked(arrays%applied(:n_processes)))
     call start_columns(space%block, space%slab)
   end subroutine enter_block
 

@@ -2,18 +2,18 @@
 module bgc_light
   use bgc_chunks, only: chunk_t, room_for_columns
   use bgc_exp, only: exponential
+  use bgc_kernels, only: par, surface_par
   use bgc_kinds, only: dp, width
   use bgc_model, only: apply_flows, constants_t, derive_forcings, evaluate_attenuation, flow_extents, n_bands, &
                        n_flows, n_forcings, n_inputs, n_tracers, n_variables
-  use bgc_slabs, only: par, surface_par
   implicit none
   private
-  public :: illuminate, look_ahead
+  public :: attenuate, look_ahead
 
 contains
 
   !> Compute PAR in a chunk. A block's chunks must come in order, from the surface down.
-  pure subroutine illuminate(k, centre, chunk, c, thickness, beam, inputs)
+  pure subroutine attenuate(k, centre, chunk, c, thickness, beam, inputs)
     type(constants_t), intent(in) :: k
     logical, intent(in) :: centre  !< a layer gets the light at its centre, not its mean
     type(chunk_t), intent(in) :: chunk
@@ -44,7 +44,7 @@ contains
       if (band > 1) share = share + k%band_share(band)*seen
     end do
     inputs(:, par) = share*inputs(:, surface_par)
-  end subroutine illuminate
+  end subroutine attenuate
 
   !> The plankton expected a while later: an Euler step, kept from overshooting. Shading with that of a step's
   !> middle makes the step second order.

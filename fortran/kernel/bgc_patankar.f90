@@ -2,12 +2,13 @@
 !> conservative at any step.
 !>
 !> A flow has one weight, so that it keeps every element. That is the weight of its scarcest donor, chosen
-!> once for all stages of a step. In the rare cell where another donor would be overdrawn, `ration` steps in.
+!> once for all stages of a step. In the rare cell where another donor would be overdrawn,
+!> `limit_fluxes` steps in.
 module bgc_patankar
   use bgc_chunks, only: any_positive
   use bgc_kinds, only: dp, width
-  use bgc_model, only: apply_flows, choose_donors, constants_t, flow_extents, n_external, n_flows, n_forcings, &
-                       n_leads, n_variables, patankar_finish, patankar_stage, weigh_flows
+  use bgc_model, only: apply_flows, choose_donors, constants_t, flow_extents, n_flows, n_forcings, &
+                       n_leads, n_variables, patankar_finish, patankar_stage, scale_flows
   implicit none
   private
   public :: patankar_step
@@ -17,15 +18,16 @@ module bgc_patankar
 contains
 
   !> One step of mprk22 (order 2) or mprk43 (order 3).
-  pure subroutine patankar_step(k, order, f, h, c, start, solution, extent, rough)
+  pure subroutine patankar_step(k, order, needs_extent, f, h, c, start, solution, extent, rough)
     type(constants_t), intent(in) :: k
     integer, intent(in) :: order
+    logical, intent(in) :: needs_extent
     real(dp), intent(in) :: f(width, n_forcings)  !< [various]
     real(dp), intent(in) :: h(width)  !< step [s]
     real(dp), intent(in) :: c(width, n_variables)  !< [tracer units]
     real(dp), intent(in) :: start(width, n_variables)  !< c plus any source times h [tracer units]
     real(dp), intent(out) :: solution(width, n_variables)  !< [tracer units]
-    real(dp), intent(out) :: extent(width, n_flows)  !< how far each flow ran, if any is external [tracer units]
+    real(dp), intent(out) :: extent(width, n_flows)  !< how far each flow ran, if that is needed [tracer units]
     real(dp), intent(out) :: rough(width, n_variables)  !< a solution of one order less, never negative [tracer units]
     real(dp), dimension(width, n_flows) :: first, second
     real(dp), dimension(width, n_variables) :: weight, stage, middle
@@ -35,7 +37,7 @@ contains
     call choose_donors(k, c, first, lead)
     call patankar_stage(k, lead, first, c, start, weight, rough)
     call flow_extents(k, f, h, rough, second)
-    if (order == 2 .and. n_external == 0) then  ! the usual case, in fewer passes and with the same bits
+    if (order == 2 .and. .not. needs_extent) then  ! the usual case, in fewer passes and with the same bits
       call patankar_finish(k, lead, first, second, rough, start, stage, solution)
       if (agree(start, stage, solution)) return
     end if
@@ -87,7 +89,7 @@ contains
         weight(i, j) = merge(min(weight(i, j), 1.0_dp), 1.0_dp, weight(i, j) >= 0)
       end do
     end if
-    call weigh_flows(lead, weight, extent)
+    call scale_flows(lead, weight, extent)
 
     ! Moving the extents conserves best; the solved value stays positive where a donor is all but spent.
     call apply_flows(k, extent, start, solution)
@@ -102,12 +104,12 @@ contains
     overdrawn = merge(1.0_dp, overdrawn, doubt > 0)  ! a cycle of flows so fast that its round-off would leak
     if (.not. any_positive(overdrawn)) return
     do i = 1, width
-      if (overdrawn(i) > 0) call ration(k, start(i, :), extent(i, :), solution(i, :))
+      if (overdrawn(i) > 0) call limit_fluxes(k, start(i, :), extent(i, :), solution(i, :))
     end do
   end subroutine last_stage
 
   !> Slow each flow of one cell, so that no donor gives more than it has at the start.
-  pure subroutine ration(k, start, extent, solution)
+  pure subroutine limit_fluxes(k, start, extent, solution)
     type(constants_t), intent(in) :: k
     real(dp), intent(in) :: start(:)  !< [tracer units]
     real(dp), intent(inout) :: extent(:)  !< [tracer units]
@@ -126,5 +128,5 @@ contains
       solution = solution + k%stoichiometry(:, p)*extent(p)
     end do
     where (solution < min(start, 0.0_dp)) solution = min(start, 0.0_dp)  ! round-off
-  end subroutine ration
+  end subroutine limit_fluxes
 end module bgc_patankar

@@ -1,5 +1,6 @@
 !> One step of each time scheme, for a chunk of cells.
 module bgc_schemes
+  use bgc_kernels, only: backward_euler, euler, rk4
   use bgc_kinds, only: dp, width
   use bgc_model, only: apply_flows, constants_t, flow_extents, n_flows, n_forcings, n_variables, newton_step
   use bgc_patankar, only: patankar_step
@@ -7,7 +8,6 @@ module bgc_schemes
   private
   public :: take_step
 
-  integer, parameter, public :: euler = 1, rk4 = 2, backward_euler = 3, mprk22 = 4, mprk43 = 5
   !> The power of the step that each scheme's error estimate grows with.
   integer, parameter, public :: estimate_order(5) = [2, 4, 2, 2, 3]
 
@@ -17,9 +17,10 @@ module bgc_schemes
 contains
 
   !> Step from c. An outside source enters through `start`, and is spread evenly over the step.
-  pure subroutine take_step(k, scheme, f, h, c, start, solution, extent, failed, error)
+  pure subroutine take_step(k, scheme, needs_extent, f, h, c, start, solution, extent, failed, error)
     type(constants_t), intent(in) :: k
     integer, intent(in) :: scheme
+    logical, intent(in) :: needs_extent  !< else `extent` may be left undefined
     real(dp), intent(in) :: f(width, n_forcings)  !< [various]
     real(dp), intent(in) :: h(width)  !< step [s]
     real(dp), intent(in) :: c(width, n_variables)  !< [tracer units]
@@ -46,7 +47,7 @@ contains
       call flow_extents(k, f, h, c, other)
       call apply_flows(k, (extent + other)/2, start, rough)
     case default
-      call patankar_step(k, estimate_order(scheme), f, h, c, start, solution, extent, rough)
+      call patankar_step(k, estimate_order(scheme), needs_extent, f, h, c, start, solution, extent, rough)
       if (present(error)) rough = rough + min(start, 0.0_dp)
     end select
     if (present(error)) error = solution - rough

@@ -6,6 +6,9 @@
 !>
 !> A column takes as many cycles as keep its Courant number below 1/2, up to max_cycles. A cell that is still too thin
 !> empties in each stage, and passes on the inflow that has time to cross it.
+!>
+!> A vanished layer, one that is crossed a thousand times in a step and has less than a thousandth of the column's
+!> largest thickness, asks for no cycles. Heun's mean would leave it half of its content, so that is passed on too.
 module bgc_sinking
   use bgc_kinds, only: dp
   implicit none
@@ -13,7 +16,7 @@ module bgc_sinking
   public :: measure_layers, sink
 
   integer, parameter :: max_cycles = 64
-  real(dp), parameter :: vanished = 1e3_dp  !< a Courant number above this asks for no cycles
+  real(dp), parameter :: vanished = 1e3_dp  !< [1]
 
   !> What all tracers share of a block's layers, and room to work. Arrays run over columns, then levels.
   type, public :: layers_t
@@ -22,6 +25,7 @@ module bgc_sinking
     real(dp), allocatable :: inverse(:)  !< 1 / thickness, or 0 [m-1]
     real(dp), allocatable :: span(:)  !< thickness over the distance between the neighbours' centres, or 0 [1]
     real(dp), allocatable :: courant(:), passing(:), leaving(:), staged(:)
+    logical, allocatable :: has_vanished(:)
   end type layers_t
 
 contains
@@ -40,7 +44,7 @@ contains
     end if
     if (.not. allocated(layers%top)) then
       allocate (layers%top(columns), layers%bottom(columns), layers%inverse(n), layers%span(n))
-      allocate (layers%courant(n), layers%passing(n), layers%leaving(n), layers%staged(n))
+      allocate (layers%courant(n), layers%passing(n), layers%leaving(n), layers%staged(n), layers%has_vanished(n))
     end if
     layers%columns = columns
     layers%levels = levels
@@ -92,6 +96,7 @@ contains
     real(dp), intent(inout) :: c(layers%columns*layers%levels)  !< [tracer units]
     real(dp), intent(inout) :: lost(layers%columns)  !< gains what leaves at the far end [tracer units m]
     real(dp) :: cycles(layers%columns), active(layers%columns)
+    logical :: any_vanished
     integer :: i, n, w, far, turn, stage
 
     w = layers%columns
@@ -101,16 +106,21 @@ contains
       far = merge(layers%bottom(i), layers%top(i), direction > 0)
       if (closed .and. far > 0) layers%courant(far) = 0
     end do
-    call divide_step(w, layers%levels, thickness, layers%courant, layers%passing, cycles)
+    call divide_step(w, layers%levels, thickness, layers%courant, layers%passing, cycles, layers%has_vanished, &
+                     any_vanished)
     do turn = 1, nint(maxval(cycles))
       active = merge(1.0_dp, 0.0_dp, cycles >= turn)
       layers%staged(:n) = c
       do stage = 1, 2
         call outflow(n, w, real(direction, dp), layers%span, layers%courant, layers%staged, layers%leaving)
         call pass_on(w, layers%levels, direction, active, thickness, layers%inverse, layers%passing, layers%leaving, &
-                     layers%staged, lost)
+                     0.5_dp, layers%staged, lost)
       end do
       c = (c + layers%staged(:n))/2
+      if (.not. any_vanished) cycle
+      layers%leaving(:n) = merge(max(c - max(layers%staged(:n), 0.0_dp), 0.0_dp), 0.0_dp, layers%has_vanished(:n))
+      call pass_on(w, layers%levels, direction, active, thickness, layers%inverse, layers%passing, layers%leaving, &
+                   1.0_dp, c, lost)
     end do
   end subroutine move
 
@@ -135,29 +145,34 @@ contains
   end subroutine face_courant
 
   !> Choose each column's number of cycles, and make the Courant numbers those of one cycle.
-  pure subroutine divide_step(columns, levels, thickness, courant, passing, cycles)
+  pure subroutine divide_step(columns, levels, thickness, courant, passing, cycles, has_vanished, any_vanished)
     integer, intent(in) :: columns, levels
-    real(dp), intent(in) :: thickness(columns*levels)  !< [m]
-    real(dp), intent(inout) :: courant(columns*levels)  !< at most 1 afterwards [1]
-    real(dp), intent(out) :: passing(columns*levels)  !< the share of its inflow that a cell passes on [1]
+    real(dp), intent(in) :: thickness(columns, levels)  !< [m]
+    real(dp), intent(inout) :: courant(columns, levels)  !< at most 1 afterwards [1]
+    real(dp), intent(out) :: passing(columns, levels)  !< the share of its inflow that a cell passes on [1]
     real(dp), intent(out) :: cycles(columns)  !< whole numbers [1]
-    real(dp) :: largest(columns)
+    logical, intent(out) :: has_vanished(columns, levels)  !< is set only if any has
+    logical, intent(out) :: any_vanished
+    real(dp) :: largest(columns), thickest(columns)
     integer :: level
 
     cycles = 1
+    any_vanished = .false.
     passing = merge(0.0_dp, 1.0_dp, thickness > 0)
     if (count(courant > 0.5_dp) == 0) return
+    thickest = 0
+    do level = 1, levels
+      thickest = max(thickest, thickness(:, level))
+    end do
     largest = 0
     do level = 1, levels
-      associate (layer => courant(columns*(level - 1) + 1:columns*level))
-        largest = max(largest, merge(layer, 0.0_dp, layer <= vanished))
-      end associate
+      has_vanished(:, level) = courant(:, level) > vanished .and. vanished*thickness(:, level) < thickest
+      largest = max(largest, merge(0.0_dp, min(courant(:, level), vanished), has_vanished(:, level)))
     end do
+    any_vanished = any(has_vanished)
     cycles = real(min(max(ceiling(2*largest), 1), max_cycles), dp)
     do level = 1, levels
-      associate (layer => courant(columns*(level - 1) + 1:columns*level))
-        layer = layer/cycles
-      end associate
+      courant(:, level) = courant(:, level)/cycles
     end do
     passing = max(passing, 1 - 1/max(courant, 1.0_dp))
     courant = min(courant, 1.0_dp)
@@ -187,7 +202,7 @@ contains
   end subroutine outflow
 
   !> Hand each cell's outflow to the next.
-  pure subroutine pass_on(columns, levels, direction, active, thickness, inverse, passing, leaving, c, lost)
+  pure subroutine pass_on(columns, levels, direction, active, thickness, inverse, passing, leaving, weight, c, lost)
     integer, intent(in) :: columns, levels
     integer, intent(in) :: direction  !< +1 down, -1 up
     real(dp), intent(in) :: active(columns)  !< 1 for a column that takes this cycle, else 0 [1]
@@ -195,8 +210,9 @@ contains
     real(dp), intent(in) :: inverse(columns, levels)  !< of the thickness [m-1]
     real(dp), intent(in) :: passing(columns, levels)  !< [1]
     real(dp), intent(in) :: leaving(columns, levels)  !< [tracer units]
+    real(dp), intent(in) :: weight  !< of this stage in the cycle [1]
     real(dp), intent(inout) :: c(columns, levels)  !< [tracer units]
-    real(dp), intent(inout) :: lost(columns)  !< gains the stage's half of what leaves the column [tracer units m]
+    real(dp), intent(inout) :: lost(columns)  !< gains the stage's share of what leaves the column [tracer units m]
     real(dp) :: flux(columns), through, gone
     integer :: i, level
 
@@ -209,6 +225,6 @@ contains
         flux(i) = gone*thickness(i, level) + through
       end do
     end do
-    lost = lost + flux/2
+    lost = lost + weight*flux
   end subroutine pass_on
 end module bgc_sinking

@@ -4,26 +4,28 @@ module bgc_slabs
   use, intrinsic :: iso_c_binding, only: c_double, c_f_pointer, c_intptr_t, c_loc
   use bgc_blocks, only: block_t
   use bgc_chunks, only: any_positive, chunk_t, room_for_columns
-  use bgc_fields, only: fetch_ahead, view_t
+  use bgc_fields, only: fetch_ahead, fill_value, view_t
+  use bgc_kernels, only: surface_par
   use bgc_kinds, only: dp, width
-  use bgc_model, only: input_role, n_bands, n_external, n_inputs, n_tracers, n_variables
+  use bgc_model, only: input_role, n_bands, n_external, n_inputs, n_processes, n_tracers, n_unlimited, n_variables
   use bgc_sinking, only: layers_t, measure_layers
   use bgc_transfers, only: gather
   implicit none
   private
   public :: new_slab, start_columns, fetch_next, load_inputs, is_sound, measure_slab, find_geometry
 
-  integer, parameter, public :: par = 1, surface_par = 2  !< the first two inputs of every model
   integer, parameter :: depth = 1, per_top = 2, per_bottom = 3, own_thickness = 4  !< values of input_role
 
-  !> Rows of a step's sums: each variable before and after, each tracer's loss through an open floor, and
-  !> the extent of each external flow.
+  !> Where the rows of a step's sums begin; see kernel_t.
   integer, parameter, public :: row_before = 0, row_after = n_variables, row_lost = 2*n_variables
-  integer, parameter, public :: row_external = row_lost + n_tracers, n_rows = row_external + n_external
+  integer, parameter, public :: row_external = row_lost + n_tracers, row_stalled = row_external + n_external
+  integer, parameter, public :: n_rows = row_stalled + n_unlimited
 
   !> The host's fields as one block sees them.
   type, public :: views_t
     type(view_t) :: tracers(n_tracers), inputs(n_inputs), thickness, origin(n_tracers)
+    type(view_t) :: applied(n_processes + n_tracers)
+    logical :: records_processes = .false.  !< some process has its field in `applied`
   end type views_t
 
   !> The values of one chunk.
@@ -59,34 +61,40 @@ module bgc_slabs
 
 contains
 
-  !> Make room for a number of chunks.
+  !> Make room for a number of chunks. A slab that has been used before keeps its memory.
   subroutine new_slab(chunks, slab)
     integer, intent(in) :: chunks
-    type(slab_t), intent(out), target :: slab
+    type(slab_t), intent(inout), target :: slab
     integer(c_intptr_t), parameter :: line = 8  ! reals in a cache line
     integer, parameter :: of_columns = room_for_columns*(n_rows + n_variables + 2*n_bands + 1)
     integer, parameter :: of_chunk = width*(2*n_variables + n_inputs + 1)
     integer :: start, n
 
-    allocate (slab%chunks(chunks), slab%thickness(width, chunks), slab%tracer(width, chunks))
-    allocate (slab%speeds(width, chunks, n_tracers))
-    allocate (slab%memory(line + of_columns + of_chunk*chunks), source=0.0_dp)
+    if (allocated(slab%chunks)) then
+      if (size(slab%chunks) < chunks) deallocate (slab%chunks, slab%thickness, slab%tracer, slab%speeds, slab%memory)
+    end if
+    if (.not. allocated(slab%chunks)) then
+      allocate (slab%chunks(chunks), slab%thickness(width, chunks), slab%tracer(width, chunks))
+      allocate (slab%speeds(width, chunks, n_tracers))
+      allocate (slab%memory(line + of_columns + of_chunk*chunks), source=0.0_dp)
+    end if
     start = 1 + int(modulo(-transfer(c_loc(slab%memory), line)/8, line))
     call c_f_pointer(c_loc(slab%memory(start)), slab%columns)
     call c_f_pointer(c_loc(slab%memory(start + of_columns)), slab%cells, [chunks])
     do n = 1, chunks
+      slab%cells(n)%c(:, n_tracers + 1:) = 0
       slab%cells(n)%inputs = 1  ! an input that this task does not need may be absent
     end do
     slab%held = chunks
   end subroutine new_slab
 
-  !> Begin at the surface of a block.
+  !> Begin at the surface of a block, or at the base of its ice.
   pure subroutine start_columns(block, slab)
     type(block_t), intent(in) :: block
     type(slab_t), intent(inout) :: slab
 
     slab%columns%beam(:block%row, :, :) = 1
-    slab%columns%depth(:block%row) = 0
+    slab%columns%depth(:block%row) = max(block%draft(:block%row), 0.0_dp)
   end subroutine start_columns
 
   !> Ask for the memory that is needed after a chunk.
@@ -118,7 +126,6 @@ contains
   !> Whether all of a chunk is finite, no thickness is negative, and no input looks like a fill value.
   pure logical function is_sound(cells)
     type(cell_values_t), intent(in) :: cells
-    real(dp), parameter :: fill_value = 1e19_dp  ! and above
     real(dp) :: total(width), unsound(width)
     integer :: j
 
@@ -147,8 +154,9 @@ contains
   end subroutine measure_slab
 
   !> Fill the inputs that say where the cells of a slab lie. Those of boundary fluxes need it to be measured.
-  pure subroutine find_geometry(views, slab)
+  pure subroutine find_geometry(views, block, slab)
     type(view_t), intent(in) :: views(n_inputs)
+    type(block_t), intent(in) :: block
     type(slab_t), intent(inout) :: slab
     integer :: j, n, column, cell
 
@@ -167,6 +175,7 @@ contains
       if (input_role(j) /= per_top .and. input_role(j) /= per_bottom) cycle
       do column = 1, slab%layers%columns
         cell = merge(slab%layers%top(column), slab%layers%bottom(column), input_role(j) == per_top)
+        if (input_role(j) == per_top .and. abs(block%draft(column)) > 0) cycle  ! no air under an ice shelf
         if (cell > 0) slab%cells((cell - 1)/width + 1)%inputs(mod(cell - 1, width) + 1, j) = slab%layers%inverse(cell)
       end do
     end do

@@ -1,35 +1,28 @@
 !> Take a chunk of cells through a time span, in fixed sub-steps or in each cell's own.
 module bgc_substeps
   use bgc_chunks, only: any_positive
+  use bgc_kernels, only: automatic, backward_euler, euler, method_t
   use bgc_kinds, only: dp, width
-  use bgc_model, only: constants_t, derive_forcings, euler_step, evaluate_yardsticks, n_external, n_flows, &
+  use bgc_model, only: constants_t, derive_forcings, euler_step, evaluate_error_scales, n_flows, &
                        n_forcings, n_inputs, n_variables
-  use bgc_schemes, only: backward_euler, estimate_order, euler, mprk22, take_step
+  use bgc_schemes, only: estimate_order, take_step
   implicit none
   private
   public :: integrate
-
-  integer, parameter, public :: automatic = 0  !< as a number of sub-steps
-
-  type, public :: method_t
-    integer :: scheme = mprk22
-    integer :: substeps = automatic
-    integer :: max_substeps = 10000  !< tries of one cell in one span, rejected ones included
-    real(dp) :: tolerance = 1e-3_dp  !< on an automatic sub-step's relative error [1]
-  end type method_t
 
   real(dp), parameter :: negligible = 1e-5_dp  !< below this share of its element, a tracer's error is absolute
 
 contains
 
   !> Integrate the reactions. No cell's result depends on the others in its chunk.
-  pure subroutine integrate(k, method, inputs, span, c, total, stuck, source)
+  pure subroutine integrate(k, method, needs_total, inputs, span, c, total, stuck, source)
     type(constants_t), intent(in) :: k
     type(method_t), intent(in) :: method
+    logical, intent(in) :: needs_total
     real(dp), intent(in) :: inputs(width, n_inputs)  !< [declared units]
     real(dp), intent(in) :: span(width)  !< 0 leaves a cell as it is [s]
     real(dp), intent(inout) :: c(width, n_variables)  !< [tracer units]
-    real(dp), intent(out) :: total(width, n_flows)  !< each flow's extent, if any flow is external [tracer units]
+    real(dp), intent(out) :: total(width, n_flows)  !< each flow's extent, if it is needed [tracer units]
     integer, intent(out) :: stuck  !< the first cell that reached max_substeps, or 0
     real(dp), intent(in), optional :: source(width, n_variables)  !< [tracer units s-1]
     real(dp) :: f(width, n_forcings), h(width), extent(width, n_flows)
@@ -37,40 +30,41 @@ contains
     integer :: substep, j
 
     stuck = 0
-    if (n_external > 0) total = 0
+    if (needs_total) total = 0
     call derive_forcings(k, inputs, f)
     if (method%substeps == automatic) then
-      call adapt(k, method, f, span, c, total, stuck, source, inputs)
+      call adapt(k, method, needs_total, f, span, c, total, stuck, source, inputs)
       return
     end if
 
     h = span*(1.0_dp/method%substeps)
     do substep = 1, method%substeps
       if (method%scheme == backward_euler) then
-        call adapt(k, method, f, h, c, total, stuck, source)
+        call adapt(k, method, needs_total, f, h, c, total, stuck, source)
         if (stuck > 0) return
         cycle
       else if (present(source)) then
         call add_source(c, h, source, start)
-        call take_step(k, method%scheme, f, h, c, start, solution, extent)
-      else if (method%scheme == euler .and. n_external == 0) then
+        call take_step(k, method%scheme, needs_total, f, h, c, start, solution, extent)
+      else if (method%scheme == euler .and. .not. needs_total) then
         call euler_step(k, f, h, c)
         cycle
       else
-        call take_step(k, method%scheme, f, h, c, c, solution, extent)
+        call take_step(k, method%scheme, needs_total, f, h, c, c, solution, extent)
       end if
       do j = 1, n_variables
         c(:, j) = solution(:, j)
       end do
-      if (n_external > 0) total = total + extent
+      if (needs_total) total = total + extent
     end do
   end subroutine integrate
 
   !> Try the whole span, and divide it in each cell where the scheme fails or, given `inputs`, errs too much.
   !> Nothing is remembered from one span to the next, so a restart needs no state of the step control.
-  pure subroutine adapt(k, method, f, span, c, total, stuck, source, inputs)
+  pure subroutine adapt(k, method, needs_total, f, span, c, total, stuck, source, inputs)
     type(constants_t), intent(in) :: k
     type(method_t), intent(in) :: method
+    logical, intent(in) :: needs_total
     real(dp), intent(in) :: f(width, n_forcings)  !< [various]
     real(dp), intent(in) :: span(width)  !< [s]
     real(dp), intent(inout) :: c(width, n_variables)  !< [tracer units]
@@ -95,16 +89,16 @@ contains
       call add_source(c, h, source, start)
       excess = 0
       if (present(inputs)) then
-        call take_step(k, method%scheme, f, h, c, start, solution, extent, failed, error)
+        call take_step(k, method%scheme, needs_total, f, h, c, start, solution, extent, failed, error)
         larger = max(abs(c), abs(solution))  ! an empty cell has only what a source brings to be judged by
-        call evaluate_yardsticks(k, inputs, larger, inventory)
+        call evaluate_error_scales(k, inputs, larger, inventory)
         do j = 1, n_variables
           ratio = abs(error(:, j))/(larger(:, j) + negligible*inventory(:, j) + tiny(1.0_dp))
           excess = max(excess, merge(ratio, 1e10_dp, ratio < 1e10_dp))
         end do
         excess = excess*(1/method%tolerance)
       else
-        call take_step(k, method%scheme, f, h, c, start, solution, extent, failed)
+        call take_step(k, method%scheme, needs_total, f, h, c, start, solution, extent, failed)
       end if
 
       taken = merge(h, 0.0_dp, excess <= 1)
@@ -112,8 +106,8 @@ contains
       do j = 1, n_variables
         c(:, j) = merge(solution(:, j), c(:, j), taken > 0)
       end do
-      do j = 1, n_flows
-        if (n_external > 0) total(:, j) = total(:, j) + merge(extent(:, j), 0.0_dp, taken > 0)
+      do j = 1, merge(n_flows, 0, needs_total)
+        total(:, j) = total(:, j) + merge(extent(:, j), 0.0_dp, taken > 0)
       end do
       remaining = remaining - taken
       if (.not. any_positive(remaining)) return

@@ -14,8 +14,8 @@ from coupling.cases.simulation import Array, Simulation
 from coupling.coupler import Coupler
 from coupling.fixer import MassFixer
 from coupling.hosts import OceanHost
-from coupling.parallel import Team
-from coupling.rules import NEXT_TO_NOTHING, NOTHING
+from coupling.parallel import Communicator
+from coupling.reference.fixer import LEAST_MASS, TRACE
 
 REFINEMENT = 16  # steps of the reference for the splitting error, in one of the host's
 _LOOKS = 6  # at the Jacobian, spread over the span so that some are by day
@@ -48,7 +48,7 @@ class Trials:
         self._scales: list[tuple[float, float]] = [(inf, 1.0)]
         self._integrated = self._try(1, 1, self._look, **self._accurate)
         self._unsplit = self._try(REFINEMENT, 1, splitting="strang", every=1, **self._accurate)
-        self.fastest, self.stiffness = min(Team(simulation.comm).gather(min(self._scales)))
+        self.fastest, self.stiffness = min(Communicator(simulation.comm).gather(min(self._scales)))
 
     def integration_error(self, substeps: Substeps) -> float:
         """Of the case's scheme, against accurate reactions in the same splitting. Infinite if it fails."""
@@ -132,12 +132,12 @@ class Trials:
     def _difference(self, trial: Tracers, reference: Tracers) -> float:
         masses = self._totals({name: np.abs(c) for name, c in reference.items()})
         misplaced = self._totals({name: np.abs(trial[name] - c) for name, c in reference.items()})
-        yardsticks = dict(masses)
+        scales = dict(masses)
         for contents in self._run.component.elements.values():  # for a tracer with next to no mass
             held = {name: abs(contents[name]) for name in masses if contents.get(name)}
-            least = NEXT_TO_NOTHING * sum(weight * masses[name] for name, weight in held.items())
-            yardsticks |= {name: max(yardsticks[name], least / weight) for name, weight in held.items()}
-        return max(misplaced[name] / (yardsticks[name] + NOTHING) for name in masses)
+            least = TRACE * sum(weight * masses[name] for name, weight in held.items())
+            scales |= {name: max(scales[name], least / weight) for name, weight in held.items()}
+        return max(misplaced[name] / (scales[name] + LEAST_MASS) for name in masses)
 
     def _totals(self, fields: Tracers) -> dict[str, float]:
         return {name: float(np.sum(by_region)) for name, by_region in self._fixer.totals(fields).items()}

@@ -1,0 +1,192 @@
+"""The biology on the host's arrays: at once, or as increments that are merged later."""
+
+import numpy as np
+
+from bgc_component.arrays import Array, readable
+from bgc_component.columns import shaded, unknown_draft
+from bgc_component.errors import IntegrationError
+from bgc_component.inputs import check_celsius, is_surface, resolve_inputs
+from bgc_component.reference.biology import Outcome, Water, advance
+from bgc_component.reference.reactions import Reactions
+from bgc_component.steps import Step
+from bgc_component.sums import integrate
+from coupling import messages
+from coupling.engine import LAND, WET, FieldKind, Setup, blank_snapshot, needed_inputs
+from coupling.reference.conservation import Conservation
+from coupling.reference.input_means import Fields, known
+
+_LONG_STALL = 2 * 86400.0  # a night without oxygen, say, is no reason to warn [s]
+
+
+class HostBiology(Conservation):
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        assert setup.component
+        self._network, self._options = setup.component._network, setup.options
+        self._reactions = Reactions(self._network)
+        self._fields: dict[FieldKind, Fields] = {kind: {} for kind in FieldKind}
+        self._increment_sums = blank_snapshot(setup.contents, setup.regions).increment_sums
+        self._stalled = np.zeros(len(self._network.unlimited))  # how long; -inf once it is reported [s]
+        self.steps, self.is_in_step = 0, False
+
+    def _step(self) -> int:
+        return self.steps + self.is_in_step
+
+    def _reduce(self, sums: Array) -> Array:
+        """Also warn of the processes that have been stalled for long on any rank."""
+        sums, stalls = super()._reduce(sums), (self._stalled >= _LONG_STALL).astype(np.int64)
+        if stalls.size:
+            self._faults.ranks.add(stalls)
+        processes = np.array([self._network.flows[flow].process for flow, _ in self._network.unlimited])
+        for n in np.flatnonzero(stalls):
+            if self._stalled[n] >= 0:
+                self._stalled[processes == processes[n]] = -np.inf
+                messages.warn_of_stall(self._step(), str(processes[n]), self._network.unlimited[n][1])
+        return sums
+
+    def _draft(self) -> Array:
+        draft = self._bound.tile.find_draft(self._bound.thickness, self._wetness == LAND)
+        return np.where((self._wetness == WET).any(axis=0), draft, 0)
+
+    def _where_wet(self, inputs: Fields) -> Fields:
+        """The inputs with NaN where there is no water."""
+        wet, model = self._wetness == WET, self._network.model
+        return {
+            n: np.where(wet.any(axis=0) if is_surface(model, n) else wet, x, np.nan)
+            for n, x in inputs.items()
+        }
+
+    def _find_inputs(self, reacts: bool, sinks: bool, may_lack: bool = False) -> Fields:
+        network, bound, model, draft = self._network, self._bound, self._network.model, self._draft()
+        needed = needed_inputs(network, [*bound.given, "depth"], reacts, sinks and self._options.sinking)
+        if "depth" in needed and "depth" not in bound.given:
+            needed.remove("depth")
+            if draft.min(initial=0) < 0:
+                raise unknown_draft(bound.name_cell(int(draft.argmin()), 0))
+        if may_lack:
+            given = {*bound.given, *["surface_par"] * ("shortwave" in bound.given)}
+            needed = {
+                name for name in needed if name in given or network.known_inputs[name].default is not None
+            }
+        inputs = {
+            name: bound.columns.flat(
+                name, readable(name, value), "surface" if is_surface(model, name) else "cells"
+            )
+            for name, value in shaded(
+                bound.columns, draft, resolve_inputs(model, bound.given, sorted(needed))
+            ).items()
+        }
+        if "temperature" in inputs:
+            check_celsius(inputs["temperature"][self._wetness == WET])
+        return inputs
+
+    def _read_water(self, inputs: Fields) -> Water:
+        wet = self._wetness == WET
+        c, thickness = self._read_tracers(wet)
+        inputs = {name: np.where(wet, values, np.float64(0)) for name, values in inputs.items()}
+        return Water(c, self._read_pools(wet), thickness, self._draft(), inputs)
+
+    def _check_sound(self, water: Water) -> None:
+        if not water.is_sound():
+            raise messages.invalid_value(self._step(), self._find_invalid(water.inputs))
+
+    @np.errstate(all="ignore")
+    def _check_outcome(self, water: Water, outcome: Outcome) -> Array:
+        """The step's exact sums: each variable's mass before and after, the losses, the external extents."""
+        self._check_sound(water)
+        for level, column in np.argwhere(outcome.stuck).tolist():
+            cell = self._bound.name_cell(column, level)
+            raise IntegrationError(f"In step {self._step()}, in {cell}, {self._options.method.failure()}")
+        external = outcome.extents[[flow.external for flow in self._network.flows]]
+        before, after, extents = (integrate(c, water.thickness) for c in (water.c, outcome.c, external))
+        rows = np.concatenate([before, water.pools, after, outcome.pools, outcome.lost, extents])
+        return self._sum_columns(rows, self._wetness != LAND)
+
+    def _run(self, step: Step, inputs: Fields, origin: Array | None = None) -> None:
+        """Let the biology act on the host's arrays, and record what it did."""
+        water = self._read_water(inputs)
+        outcome = advance(self._reactions, step, water, origin)
+        sums = self._check_outcome(water, outcome)
+        self._store(outcome.c, outcome.pools)
+        if sums[..., -1].any():
+            raise messages.invalid_result(self._step(), self._find_invalid())
+        self._accumulate(self._by_process(outcome.extents * water.thickness), water.thickness)
+        for field, sunk in zip(self._bound.fields[-self._count :], outcome.sunk, strict=True):
+            if field:
+                field.write(field.flat() + sunk, self._wetness == WET)
+        lost, external = np.split(sums[:, 2 * len(self._network.variables) :], [self._count], axis=1)
+        self._own_totals("biology")
+        self._budget.add("lost", lost)
+        self._budget.add("external", external)
+        self._stalled += step.dt * outcome.stalled.any(axis=1)
+
+    @np.errstate(all="ignore")
+    def _store(self, c: Array, pools: Array) -> None:
+        wet = self._wetness == WET
+        for field, values in zip(self._bound.tracers, c, strict=True):
+            field.write(values, wet)
+        for field, values in zip(self._bound.pools, pools, strict=True):
+            field.write(values, wet.any(axis=0))
+
+    def _by_process(self, extents: Array) -> Fields:
+        """The net extent of each process that the host accumulates."""
+        flows, totals = self._network.flows, self._bound.fields[self._bound.applied]
+        return {
+            process.name: np.tensordot(
+                [flow.direction * (flow.process == process.name) for flow in flows], extents, 1
+            )
+            for process, total in zip(self._network.processes, totals, strict=False)
+            if total
+        }
+
+    def _accumulate(self, per_area: Fields, thickness: Array) -> None:
+        wet = self._wetness == WET
+        for process, total in zip(
+            self._network.processes, self._bound.fields[self._bound.applied], strict=False
+        ):
+            if total and process.name in per_area and process.place == "water":
+                total.write(
+                    total.flat() + per_area[process.name] / np.where(thickness > 0, thickness, np.inf), wet
+                )
+            elif total and process.name in per_area:
+                total.write(total.flat()[0] + per_area[process.name].sum(axis=0), wet.any(axis=0))
+
+    def _add_increments(self, water: Water, outcome: Outcome, sign: int) -> None:
+        """Add the changes per area that some reactions made of a copy of the water, or subtract them."""
+        sums = self._check_outcome(water, outcome)
+        if sums[..., -1].any():
+            raise messages.invalid_result(self._step(), messages.TOO_LARGE)
+        self._increment_sums += sign * sums
+        changes = (*(outcome.c - water.c) * water.thickness, *outcome.pools - water.pools)
+        for kind, new in (
+            (FieldKind.INCREMENT, dict(zip(self._network.variables, changes, strict=True))),
+            (FieldKind.EXTENT, self._by_process(outcome.extents * water.thickness)),
+        ):
+            held = self._fields[kind]
+            held |= {name: known(held.get(name), 0.0) + sign * values for name, values in new.items()}
+
+    @np.errstate(all="ignore")
+    def _merge_increments(self) -> None:
+        """If a cell's increments would make a tracer negative, all of them are scaled by one factor."""
+        water, count = self._read_water({}), len(self._network.variables)
+        increments = [known(self._fields[FieldKind.INCREMENT][name], 0.0) for name in self._network.variables]
+        thick = water.thickness > 0
+        change = np.array(increments[: self._count]) * np.where(thick, 1 / water.thickness, 0)
+        share = np.where(change < 0, np.maximum(water.c, 0) / -change, 1).min(axis=0, initial=1) * thick
+        new = water.c + share * change
+        at_floor = share[len(thick) - 1 - np.argmax(thick[::-1], axis=0), np.arange(thick.shape[1])]
+        pools = water.pools + at_floor * np.reshape(increments[self._count :], water.pools.shape)
+        self._store(np.where((new < 0) & (water.c >= 0), 0, new), pools)
+        extents = self._fields[FieldKind.EXTENT]
+        self._accumulate({name: share * known(each, 0.0) for name, each in extents.items()}, water.thickness)
+
+        earlier = self._budget.total()
+        self._own_totals("biology")
+        if self._setup.contents.gains.size:
+            before, after, _, external = np.split(
+                self._increment_sums, [count, 2 * count, 2 * count + self._count], 1
+            )
+            self._budget.add("external", external)
+            self._budget.add("withheld", after - before - (self._budget.total() - earlier))
+        self._fields[FieldKind.INCREMENT], self._fields[FieldKind.EXTENT] = {}, {}
+        self._increment_sums[...] = 0

@@ -1,0 +1,103 @@
+!> The time means of the inputs over a window of several host steps. docs/coupling.md gives the equations.
+!>
+!> Each routine acts on the inputs that have been resolved into the tile's arrays.
+module bgc_input_means
+  use bgc_events, only: events_t, invalid_value
+  use bgc_fields, only: field_t, is_linked
+  use bgc_host_tiles, only: ahead, host_tile_t, mean, remainder, report_invalid, work_field
+  use bgc_kernels, only: ice_fraction, model_t, par_fraction, surface_par
+  use bgc_kinds, only: dp
+  use bgc_work_fields, only: add, approach, confine, is_held, release, update
+  implicit none
+  private
+  public :: lacks_means, sample_inputs, use_inputs, update_inputs, find_remainders
+
+contains
+
+  pure logical function is_resolved(model, tile, j)
+    type(model_t), intent(in) :: model
+    type(host_tile_t), intent(in) :: tile
+    integer, intent(in) :: j
+
+    is_resolved = model%inputs(j)%slot > 0
+    if (is_resolved) is_resolved = is_linked(tile%arrays%inputs(model%inputs(j)%slot))
+  end function is_resolved
+
+  pure logical function lacks_means(model, tile)
+    type(model_t), intent(in) :: model
+    type(host_tile_t), intent(in) :: tile
+    integer :: j
+
+    lacks_means = any([(is_resolved(model, tile, j) .and. .not. is_held(tile%work(j, mean)), &
+                        j = 1, size(model%inputs))])
+  end function lacks_means
+
+  !> Move the means towards the present inputs. A cell that has no mean yet takes the present value.
+  subroutine sample_inputs(model, tile, weight, events)
+    type(model_t), intent(in) :: model
+    type(host_tile_t), intent(inout), target :: tile
+    real(dp), intent(in) :: weight  !< this step's share of the window so far [1]
+    type(events_t), intent(inout) :: events
+    type(field_t) :: field
+    logical :: is_sound
+    integer :: j
+
+    do j = 1, size(model%inputs)
+      if (.not. is_resolved(model, tile, j)) then
+        call release(tile%work(j, mean))
+      else if (.not. events%has_failed) then
+        field = work_field(model, tile, mean, j)
+        call update(tile%wet_cells, field, approach, tile%arrays%inputs(model%inputs(j)%slot), weight, &
+                    merge(0.0_dp, -huge(1.0_dp), j <= surface_par), is_sound)  ! light below zero is darkness
+        if (.not. is_sound) call report_invalid(invalid_value, model, tile, tile%wet_cells, tile%arrays, events)
+      end if
+    end do
+  end subroutine sample_inputs
+
+  !> Let the kernel read work fields of one kind in place of the inputs.
+  subroutine use_inputs(model, tile, kind)
+    type(model_t), intent(in) :: model
+    type(host_tile_t), intent(inout), target :: tile
+    integer, intent(in) :: kind
+    type(field_t) :: field
+    integer :: j
+
+    do j = 1, size(model%inputs)
+      if (.not. is_resolved(model, tile, j)) cycle
+      field = work_field(model, tile, kind, j)
+      tile%arrays%inputs(model%inputs(j)%slot) = field
+    end do
+  end subroutine use_inputs
+
+  !> Update each input's work field of one kind from that of another.
+  subroutine update_inputs(model, tile, target, operation, source, weight)
+    type(model_t), intent(in) :: model
+    type(host_tile_t), intent(inout), target :: tile
+    integer, intent(in) :: target, operation, source
+    real(dp), intent(in) :: weight  !< for `confine`, it applies to fractions alone [1]
+    type(field_t) :: to, from
+    integer :: j
+
+    do j = 1, size(model%inputs)
+      if (.not. is_resolved(model, tile, j)) cycle
+      to = work_field(model, tile, target, j)
+      from = work_field(model, tile, source, j)
+      call update(tile%wet_cells, to, operation, from, &
+                  merge(huge(1.0_dp), weight, operation == confine .and. j /= par_fraction .and. j /= ice_fraction))
+    end do
+  end subroutine update_inputs
+
+  !> Strang's second half gets what brings the mean of both halves to that of the window. Where this would be
+  !> negative, or a fraction above 1, it is cut off, and the next window makes up for the difference.
+  subroutine find_remainders(model, tile)
+    type(model_t), intent(in) :: model
+    type(host_tile_t), intent(inout), target :: tile
+
+    call release(tile%work(:, remainder))
+    call update_inputs(model, tile, ahead, approach, mean, 0.0_dp)
+    call update_inputs(model, tile, ahead, add, mean, -2.0_dp)
+    call update_inputs(model, tile, remainder, add, ahead, -1.0_dp)
+    call update_inputs(model, tile, remainder, confine, mean, 1.0_dp)
+    call update_inputs(model, tile, ahead, add, remainder, 1.0_dp)
+  end subroutine find_remainders
+end module bgc_input_means

@@ -1,0 +1,152 @@
+!> From the inputs that a host has linked to those that the kernel reads.
+module bgc_inputs
+  use bgc_blocks, only: block_t, count_blocks, max_columns, select_block, wide
+  use bgc_events, only: event_t, events_t, kelvin, missing_input, percentage, report, unknown_draft
+  use bgc_fields, only: cell_value, constant_field, field_t, is_linked, is_within, view_field, view_t
+  use bgc_host_tiles, only: event_in_cell, host_tile_t
+  use bgc_kernels, only: depth, ice_fraction, model_t, par, par_fraction, shortwave, surface_par, temperature
+  use bgc_kinds, only: dp, int64
+  use bgc_transfers, only: gather_surface, scatter_surface
+  use bgc_work_fields, only: provide, work_field_t
+  implicit none
+  private
+  public :: computes_light, needed_inputs, resolve_inputs
+
+contains
+
+  !> Whether the reactions read a PAR that the host does not give.
+  pure logical function computes_light(model, tile)
+    type(model_t), intent(in) :: model
+    type(host_tile_t), intent(in) :: tile
+
+    computes_light = model%inputs(par)%for_reactions .and. .not. is_linked(tile%given(par))
+  end function computes_light
+
+  !> The inputs that a step reads.
+  pure function needed_inputs(model, tile, reacts, sinks) result(needed)
+    type(model_t), intent(in) :: model
+    type(host_tile_t), intent(in) :: tile
+    logical, intent(in) :: reacts, sinks
+    logical :: needed(size(model%inputs))
+
+    needed = reacts .and. model%inputs%for_reactions
+    if (reacts .and. computes_light(model, tile)) then
+      needed = needed .or. model%inputs%for_light
+      needed(par) = .false.
+    end if
+    needed = needed .or. (sinks .and. model%inputs%for_sinking)
+  end function needed_inputs
+
+  !> Give the kernel each wanted input: the linked one, else surface PAR from shortwave, else the default.
+  subroutine resolve_inputs(model, tile, wanted, required, sunlight, inputs, events)
+    type(model_t), intent(in) :: model
+    type(host_tile_t), intent(in) :: tile
+    logical, intent(in) :: wanted(:), required(:)
+    type(work_field_t), intent(inout), target :: sunlight(2)  !< holds what must be computed
+    type(field_t), intent(out) :: inputs(:)  !< the kernel's
+    type(events_t), intent(inout) :: events
+    type(field_t) :: field
+    integer :: j
+
+    do j = 1, size(wanted)
+      if (.not. wanted(j)) cycle
+      field = given_or_default(model, tile, j)
+      if (j == surface_par) call find_sunlight(model, tile, j, sunlight(1), field, events)
+      if (j == shortwave) call find_sunlight(model, tile, j, sunlight(2), field, events)
+      inputs(model%inputs(j)%slot) = field
+      if (is_linked(field)) then
+        if (j == temperature) call check_celsius(tile, field, events)
+      else if (j == depth) then  ! which the kernel measures itself
+        if (tile%has_ice) call check_draft(tile, events)
+      else if (required(j)) then
+        call report(events, event_t(missing_input, j, tile=tile%number))
+      end if
+    end do
+  end subroutine resolve_inputs
+
+  pure type(field_t) function given_or_default(model, tile, j) result(field)
+    type(model_t), intent(in) :: model
+    type(host_tile_t), intent(in) :: tile
+    integer, intent(in) :: j
+
+    field = tile%given(j)
+    if (.not. (is_linked(field) .or. model%inputs(j)%is_required)) field = constant_field(model%inputs(j)%default)
+  end function given_or_default
+
+  !> Compute surface PAR from shortwave if need be, and let no light through an ice shelf.
+  subroutine find_sunlight(model, tile, j, work, field, events)
+    type(model_t), intent(in) :: model
+    type(host_tile_t), intent(in) :: tile
+    integer, intent(in) :: j  !< surface_par or shortwave
+    type(work_field_t), intent(inout), target :: work
+    type(field_t), intent(inout) :: field  !< [W m-2]
+    type(events_t), intent(inout) :: events
+    real(dp), parameter :: largest_fraction = 1.5_dp  ! interpolation may take a fraction a little past 1
+    type(block_t), allocatable :: block
+    type(view_t), allocatable :: view
+    type(field_t) :: source
+    real(dp) :: light(max_columns), fractions(max_columns, par_fraction:ice_fraction)
+    logical :: converts
+    integer :: number, n, f, i
+
+    converts = .not. is_linked(tile%given(j)) .and. is_linked(tile%given(shortwave))
+    if (.not. (converts .or. (tile%has_ice .and. is_linked(field)))) return
+    source = merge(tile%given(shortwave), field, converts)
+    call provide(work, tile%tile_t, .false., 8_int64, field)
+    allocate (block, view)
+    do number = 1, count_blocks(tile%wet_cells, wide)
+      call select_block(tile%wet_cells, wide, number, block)
+      n = block%columns
+      call gather_open_water(source, light)
+      do f = par_fraction, merge(ice_fraction, 0, converts)
+        call gather_open_water(given_or_default(model, tile, f), fractions(:, f))
+        if (.not. any(fractions(:n, f) >= largest_fraction)) cycle
+        i = maxloc(fractions(:n, f), 1)
+        call report(events, event_in_cell(percentage, f, fractions(i, f), tile, tile%wet_cells, block%first + i - 1, 1))
+        return
+      end do
+      if (converts) light(:n) = (fractions(:n, par_fraction)*light(:n))*(1 - fractions(:n, ice_fraction))
+      call view_field(field, block, view)
+      call scatter_surface(view, block, light)
+    end do
+
+  contains
+
+    subroutine gather_open_water(from, values)
+      type(field_t), intent(in) :: from
+      real(dp), intent(out) :: values(n)  !< 0 under an ice shelf [any]
+
+      call view_field(from, block, view)
+      call gather_surface(view, block, values)
+      where (abs(block%draft(:n)) > 0) values = 0
+    end subroutine gather_open_water
+  end subroutine find_sunlight
+
+  !> Refuse temperatures in kelvin. That mistake is in every cell, so a sample of the water shows it.
+  subroutine check_celsius(tile, field, events)
+    type(host_tile_t), intent(in) :: tile
+    type(field_t), intent(in) :: field  !< [degC]
+    type(events_t), intent(inout) :: events
+    real(dp) :: value
+    integer :: column
+
+    associate (columns => tile%wet_cells)
+      do column = 1, columns%count, columns%count/16 + 1
+        value = cell_value(field, columns, column, maxloc(columns%wet(column, :), 1))
+        if (.not. is_within(value, 200.0_dp, 400.0_dp)) cycle  ! no sea is as warm, and no fill value lies between
+        call report(events, event_t(kelvin, values=value))
+        return
+      end do
+    end associate
+  end subroutine check_celsius
+
+  pure subroutine check_draft(tile, events)
+    type(host_tile_t), intent(in) :: tile
+    type(events_t), intent(inout) :: events
+    integer :: column
+
+    column = minloc(tile%wet_cells%draft, 1)
+    if (tile%wet_cells%draft(column) >= 0) return
+    call report(events, event_in_cell(unknown_draft, 0, 0.0_dp, tile, tile%wet_cells, column, 1))
+  end subroutine check_draft
+end module bgc_inputs
