@@ -49,7 +49,7 @@ def table(fields: Sequence[Field | None]) -> Array:
 
 
 class Columns:
-    """Aligns arrays with tracers like `like`: without the halo, surface first, and columns in memory order."""
+    """Aligns arrays with tracers like `like`: no halo, surface first, and columns in memory order."""
 
     def __init__(self, layout: Layout, like: Array, halo: int | Sequence[int] = 0) -> None:
         self.shape = like.shape
@@ -182,8 +182,8 @@ def shaded(columns: Columns, draft: Array, inputs: Mapping[str, ArrayLike]) -> d
 
 def unknown_draft(cell: str) -> InputError:
     return InputError(
-        f"The model needs the depth of the water under {cell}, which is not wet and has no thickness. If that is "
-        "an ice shelf, give `ice_draft`. If it is air, give ice_draft=0."
+        f"The model needs the depth of the water under {cell}, which is not wet and has no thickness. "
+        "If that is an ice shelf, give `ice_draft`. If it is air, give ice_draft=0."
     )
 
 

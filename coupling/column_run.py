@@ -1,4 +1,4 @@
-"""Many steps of one column or box: the series that the engine's time loop reads, and its transport in NumPy."""
+"""Many steps of one column or box: the series for the engine's time loop, and its transport in NumPy."""
 
 import math
 from collections.abc import Mapping

@@ -1,11 +1,11 @@
 !> References to a host's arrays, of any stride. Nothing is copied.
 module bgc_arrays
-  use, intrinsic :: iso_c_binding, only: c_f_pointer, c_intptr_t, c_loc, c_null_ptr, c_ptr
-  use bgc_fields, only: field_t
+  use, intrinsic :: iso_c_binding, only: c_f_pointer, c_loc, c_ptr
+  use bgc_fields, only: address_of, constant_field, field_t, pointer_to
   use bgc_kinds, only: dp, int8, int32, int64, sp
   implicit none
   private
-  public :: bgc_array, bgc_constant, address_of, field_of, value_at
+  public :: bgc_array, bgc_constant, field_of, value_at
 
   !> What an array holds. The first four are numbered as in the C header.
   integer, parameter, public :: nothing = 0, doubles = 1, singles = 2, integers = 3, bytes = 4, logicals = 5, &
@@ -36,14 +36,14 @@ contains
     bgc_constant = bgc_array_t(constant, value=value)
   end function bgc_constant
 
-  !> An array of reals with the axes (i, j, level) as the kernel reads it. A constant must stay in its place.
-  type(field_t) function field_of(array) result(field)
-    type(bgc_array_t), intent(in), target :: array
+  !> An array of reals with the axes (i, j, level) as the engine reads it.
+  elemental type(field_t) function field_of(array) result(field)
+    type(bgc_array_t), intent(in) :: array
 
     field = field_t()
-    if (array%holds == nothing) return
+    if (array%holds == constant) field = constant_field(array%value)
+    if (array%holds == nothing .or. array%holds == constant) return
     field%address = array%address
-    if (array%holds == constant) field%address = address_of(c_loc(array%value))
     field%bytes = merge(4, 8, array%holds == singles)
     field%stride(:2) = array%stride(:2)
     field%level_stride = array%stride(3)
@@ -60,7 +60,7 @@ contains
     logical, pointer :: flag
     type(c_ptr) :: place
 
-    place = transfer(int(array%address + sum(([i, j, k] - 1)*array%stride), c_intptr_t), c_null_ptr)
+    place = pointer_to(array%address + sum(([i, j, k] - 1)*array%stride))
     select case (array%holds)
     case (doubles)
       call c_f_pointer(place, double)
@@ -81,12 +81,6 @@ contains
       value = array%value
     end select
   end function value_at
-
-  pure integer(int64) function address_of(place)
-    type(c_ptr), intent(in) :: place
-
-    address_of = int(transfer(place, 0_c_intptr_t), int64)
-  end function address_of
 
   pure type(bgc_array_t) function shaped(holds, extent) result(array)
     integer, intent(in) :: holds, extent(:)

@@ -1,23 +1,28 @@
 !> The functions of bgc.h, which documents them.
 module bgc_c
-  use, intrinsic :: iso_c_binding, only: c_associated, c_double, c_f_pointer, c_int, c_loc, c_ptr, c_size_t
-  use bgc_c_types, only: array_of, c_array_t, c_status_t, c_team_t, c_tile_t, c_variable_t, call_t, copy_text, enter, &
-                         leave, status_of, team_of, text_of
+  use, intrinsic :: iso_c_binding, only: c_associated, c_char, c_double, c_f_pointer, c_int, c_loc, c_null_ptr, c_ptr, &
+                                         c_size_t
+  use bgc_c_types, only: array_of, c_array_t, c_status_t, c_tile_t, c_variable_t, call_t, copy_text, enter, leave, &
+                         status_of, text_of
+  use bgc_callbacks, only: c_link_t, c_team_t, callbacks_t, link_of, team_of
   use bgc_library, only: bgc_array_t, bgc_budget_t, bgc_constant, bgc_correction_t, bgc_diagnostics, bgc_elements, &
-                         bgc_inputs, bgc_parameters, bgc_pools, bgc_t, bgc_tracers, bgc_variable_t
+                         bgc_field_length, bgc_inputs, bgc_parameters, bgc_pools, bgc_processes, bgc_t, bgc_tracers, &
+                         bgc_variable_t
   use bgc_messages, only: fail, text
   implicit none
   private
   public :: c_count, c_describe, c_create, c_destroy, c_set_parameter, c_get_parameter, c_set_option, c_read_namelist
   public :: c_add_tile, c_start, c_link, c_link_constant, c_link_thickness, c_before_transport, c_add_inflow
   public :: c_after_transport, c_get_budget, c_get_corrections, c_get_restart, c_set_restart, c_get_light, c_get_rates
-  public :: c_get_sinking_speeds, c_get_diagnostic, c_advance, c_get_totals, c_fix
+  public :: c_get_sinking_speeds, c_get_diagnostic, c_advance, c_get_totals, c_fix, c_get_jacobian
+  public :: c_start_with_link, c_serve, c_close, c_accumulate, c_set_wet, c_set_ice_draft
+  public :: c_list_restart_fields, c_get_restart_field, c_set_restart_field
 
   integer, parameter :: n_tracers = size(bgc_tracers)
-  integer, parameter :: counts(6) = [n_tracers, size(bgc_pools), size(bgc_inputs), size(bgc_parameters), &
-                                     size(bgc_diagnostics), size(bgc_elements)]
+  integer, parameter :: counts(7) = [n_tracers, size(bgc_pools), size(bgc_inputs), size(bgc_parameters), &
+                                     size(bgc_diagnostics), size(bgc_elements), size(bgc_processes)]
   type(bgc_variable_t), parameter :: listed(sum(counts)) = &
-    [bgc_tracers, bgc_pools, bgc_inputs, bgc_parameters, bgc_diagnostics, bgc_elements]
+    [bgc_tracers, bgc_pools, bgc_inputs, bgc_parameters, bgc_diagnostics, bgc_elements, bgc_processes]
 
 contains
 
@@ -134,22 +139,72 @@ contains
   subroutine c_start(model, team, status) bind(c, name="bgc_start")
     type(c_ptr), value, intent(in) :: model, team
     type(c_status_t), intent(inout) :: status
+
+    call c_start_with_link(model, team, c_null_ptr, status)
+  end subroutine c_start
+
+  subroutine c_start_with_link(model, team, link, status) bind(c, name="bgc_start_with_link")
+    type(c_ptr), value, intent(in) :: model, team, link
+    type(c_status_t), intent(inout) :: status
     type(call_t) :: this
     type(c_team_t), pointer :: given
+    type(callbacks_t), allocatable :: hosts, all_ranks
 
     call enter(model, status, this)
     if (c_associated(team)) then
       call c_f_pointer(team, given)
-      if (c_associated(given%add)) then
-        call this%model%start(this%status, team_of(given))
-      else
-        call fail(this%status, "The team has no function `add`. Give one, or in a serial run no team.")
-      end if
+      if (c_associated(given%add)) hosts = team_of(given)
+      if (.not. allocated(hosts)) call fail(this%status, "The team has no function `add`. Give one, or in a serial "// &
+                                            "run no team.")
+    end if
+    if (c_associated(link)) call take_link(link, all_ranks, this)
+    if (allocated(hosts) .and. allocated(all_ranks)) then  ! some compilers pass an unallocated one as present
+      call this%model%start(this%status, hosts, all_ranks)
+    else if (allocated(hosts)) then
+      call this%model%start(this%status, hosts)
+    else if (allocated(all_ranks)) then
+      call this%model%start(this%status, link=all_ranks)
     else
       call this%model%start(this%status)
     end if
     call leave(this, status)
-  end subroutine c_start
+  end subroutine c_start_with_link
+
+  subroutine c_serve(model, link, status) bind(c, name="bgc_serve")
+    type(c_ptr), value, intent(in) :: model, link
+    type(c_status_t), intent(inout) :: status
+    type(call_t) :: this
+    type(callbacks_t), allocatable :: all_ranks
+
+    call enter(model, status, this)
+    call take_link(link, all_ranks, this)
+    if (allocated(all_ranks)) call this%model%serve(all_ranks, this%status)
+    call leave(this, status)
+  end subroutine c_serve
+
+  subroutine take_link(link, all_ranks, this)
+    type(c_ptr), intent(in) :: link
+    type(callbacks_t), allocatable, intent(out) :: all_ranks
+    type(call_t), intent(inout) :: this
+    type(c_link_t), pointer :: given
+
+    if (c_associated(link)) then
+      call c_f_pointer(link, given)
+      if (c_associated(given%all%add) .and. c_associated(given%send) .and. c_associated(given%receive) .and. &
+          c_associated(given%wait)) all_ranks = link_of(given)
+    end if
+    if (.not. allocated(all_ranks)) call fail(this%status, "Give a link with all four of its functions.")
+  end subroutine take_link
+
+  subroutine c_close(model, status) bind(c, name="bgc_close")
+    type(c_ptr), value, intent(in) :: model
+    type(c_status_t), intent(inout) :: status
+    type(call_t) :: this
+
+    call enter(model, status, this)
+    call this%model%close(this%status)
+    call leave(this, status)
+  end subroutine c_close
 
   subroutine c_link(model, name, array, tile, status) bind(c, name="bgc_link")
     type(c_ptr), value, intent(in) :: model, name
@@ -186,6 +241,42 @@ contains
     call this%model%link_thickness(array_of(thickness), this%status, this%tile)
     call leave(this, status)
   end subroutine c_link_thickness
+
+  subroutine c_accumulate(model, name, array, tile, status) bind(c, name="bgc_accumulate")
+    type(c_ptr), value, intent(in) :: model, name
+    type(c_array_t), intent(in) :: array
+    integer(c_int), value, intent(in) :: tile
+    type(c_status_t), intent(inout) :: status
+    type(call_t) :: this
+
+    call enter(model, status, this, tile)
+    call this%model%accumulate(text_of(name), array_of(array), this%status, this%tile)
+    call leave(this, status)
+  end subroutine c_accumulate
+
+  subroutine c_set_wet(model, array, tile, status) bind(c, name="bgc_set_wet")
+    type(c_ptr), value, intent(in) :: model
+    type(c_array_t), intent(in) :: array
+    integer(c_int), value, intent(in) :: tile
+    type(c_status_t), intent(inout) :: status
+    type(call_t) :: this
+
+    call enter(model, status, this, tile)
+    call this%model%set_wet(array_of(array), this%status, this%tile)
+    call leave(this, status)
+  end subroutine c_set_wet
+
+  subroutine c_set_ice_draft(model, array, tile, status) bind(c, name="bgc_set_ice_draft")
+    type(c_ptr), value, intent(in) :: model
+    type(c_array_t), intent(in) :: array
+    integer(c_int), value, intent(in) :: tile
+    type(c_status_t), intent(inout) :: status
+    type(call_t) :: this
+
+    call enter(model, status, this, tile)
+    call this%model%set_ice_draft(array_of(array), this%status, this%tile)
+    call leave(this, status)
+  end subroutine c_set_ice_draft
 
   subroutine c_before_transport(model, dt, status) bind(c, name="bgc_before_transport")
     type(c_ptr), value, intent(in) :: model
@@ -278,6 +369,49 @@ contains
     call leave(this, status)
   end subroutine c_set_restart
 
+  integer(c_int) function c_list_restart_fields(model, names, capacity, status) &
+      bind(c, name="bgc_list_restart_fields")
+    type(c_ptr), value, intent(in) :: model
+    integer(c_int), value, intent(in) :: capacity
+    character(kind=c_char, len=1), intent(inout) :: names(bgc_field_length + 1, capacity)
+    type(c_status_t), intent(inout) :: status
+    type(call_t) :: this
+    character(len=bgc_field_length), allocatable :: found(:)
+    integer :: n
+
+    call enter(model, status, this)
+    call this%model%list_restart_fields(found, this%status)
+    c_list_restart_fields = size(found)
+    do n = 1, min(size(found), capacity)
+      call copy_text(found(n), names(:, n))
+    end do
+    call leave(this, status)
+  end function c_list_restart_fields
+
+  subroutine c_get_restart_field(model, name, array, tile, status) bind(c, name="bgc_get_restart_field")
+    type(c_ptr), value, intent(in) :: model, name
+    type(c_array_t), intent(in) :: array
+    integer(c_int), value, intent(in) :: tile
+    type(c_status_t), intent(inout) :: status
+    type(call_t) :: this
+
+    call enter(model, status, this, tile)
+    call this%model%get_restart_field(text_of(name), array_of(array), this%status, this%tile)
+    call leave(this, status)
+  end subroutine c_get_restart_field
+
+  subroutine c_set_restart_field(model, name, array, tile, status) bind(c, name="bgc_set_restart_field")
+    type(c_ptr), value, intent(in) :: model, name
+    type(c_array_t), intent(in) :: array
+    integer(c_int), value, intent(in) :: tile
+    type(c_status_t), intent(inout) :: status
+    type(call_t) :: this
+
+    call enter(model, status, this, tile)
+    call this%model%set_restart_field(text_of(name), array_of(array), this%status, this%tile)
+    call leave(this, status)
+  end subroutine c_set_restart_field
+
   subroutine c_get_light(model, par, tile, status) bind(c, name="bgc_get_light")
     type(c_ptr), value, intent(in) :: model
     type(c_array_t), intent(in) :: par
@@ -301,6 +435,18 @@ contains
     call this%model%get_rates(array_of(rates), this%status, this%tile)
     call leave(this, status)
   end subroutine c_get_rates
+
+  subroutine c_get_jacobian(model, jacobian, tile, status) bind(c, name="bgc_get_jacobian")
+    type(c_ptr), value, intent(in) :: model
+    type(c_array_t), intent(in) :: jacobian(n_tracers, n_tracers)
+    integer(c_int), value, intent(in) :: tile
+    type(c_status_t), intent(inout) :: status
+    type(call_t) :: this
+
+    call enter(model, status, this, tile)
+    call this%model%get_jacobian(array_of(transpose(jacobian)), this%status, this%tile)
+    call leave(this, status)
+  end subroutine c_get_jacobian
 
   subroutine c_get_sinking_speeds(model, speeds, tile, status) bind(c, name="bgc_get_sinking_speeds")
     type(c_ptr), value, intent(in) :: model

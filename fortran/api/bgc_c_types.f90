@@ -1,15 +1,15 @@
 !> The structures of bgc.h, and their translation. C's axes run the other way, and its texts end with a null.
 module bgc_c_types
-  use, intrinsic :: iso_c_binding, only: c_associated, c_char, c_double, c_f_pointer, c_f_procpointer, c_funptr, &
-                                         c_int, c_int64_t, c_null_char, c_ptr
-  use bgc_arrays, only: address_of, bgc_array_t
+  use, intrinsic :: iso_c_binding, only: c_associated, c_char, c_double, c_f_pointer, c_int, c_int64_t, c_null_char, &
+                                         c_ptr
+  use bgc_arrays, only: bgc_array_t
+  use bgc_fields, only: address_of
   use bgc_kinds, only: int64
   use bgc_library, only: bgc_t
   use bgc_messages, only: bgc_status_t, fail, message_length
-  use bgc_teams, only: bgc_team_t
   implicit none
   private
-  public :: enter, leave, status_of, array_of, text_of, copy_text, team_of
+  public :: enter, leave, status_of, array_of, text_of, copy_text
 
   type, bind(c), public :: c_status_t
     integer(c_int) :: code
@@ -29,12 +29,6 @@ module bgc_c_types
     integer(c_int) :: halo(2), origin(2)
   end type c_tile_t
 
-  type, bind(c), public :: c_team_t
-    integer(c_int) :: rank, ranks
-    type(c_funptr) :: add
-    type(c_ptr) :: context
-  end type c_team_t
-
   type, bind(c), public :: c_variable_t
     character(kind=c_char, len=1) :: name(64), units(64), description(256)
     real(c_double) :: value  !< [units]
@@ -48,22 +42,6 @@ module bgc_c_types
     integer, allocatable :: tile  !< not allocated, it is an absent argument
     logical :: has_no_model = .false.
   end type call_t
-
-  type, extends(bgc_team_t), public :: callback_team_t
-    type(c_team_t) :: given
-  contains
-    procedure :: add
-  end type callback_team_t
-
-  abstract interface
-    subroutine add_in_c(words, count, context) bind(c)
-      import :: c_int, c_int64_t, c_ptr
-      implicit none
-      integer(c_int), value, intent(in) :: count
-      integer(c_int64_t), intent(inout) :: words(count)
-      type(c_ptr), value, intent(in) :: context
-    end subroutine add_in_c
-  end interface
 
 contains
 
@@ -146,21 +124,4 @@ contains
       letters(i) = text(i:i)
     end do
   end subroutine copy_text
-
-  pure type(callback_team_t) function team_of(given) result(team)
-    type(c_team_t), intent(in) :: given
-
-    team%rank = given%rank
-    team%ranks = given%ranks
-    team%given = given
-  end function team_of
-
-  subroutine add(team, words)
-    class(callback_team_t), intent(in) :: team
-    integer(int64), intent(inout), contiguous :: words(:)
-    procedure(add_in_c), pointer :: callback
-
-    call c_f_procpointer(team%given%add, callback)
-    call callback(words, int(size(words), c_int), team%given%context)
-  end subroutine add
 end module bgc_c_types

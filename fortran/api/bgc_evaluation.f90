@@ -1,90 +1,101 @@
 !> Light, rates and reactions on one tile, for a host that does its own coupling. Threads may share a model here.
 module bgc_evaluation
-  use bgc_arrays, only: bgc_array, bgc_array_t, address_of, field_of, value_at
-  use bgc_catalogue, only: needed_for_light
-  use bgc_cells, only: cells_t, visit_cells
+  use, intrinsic :: iso_c_binding, only: c_loc
   use bgc_blocks, only: max_axes
-  use bgc_columns, only: arrays_t, light_columns
-  use bgc_fields, only: field_t
-  use bgc_kinds, only: dp, int64
-  use bgc_links, only: check_state, collect_inputs, collect_state, depth, inputs_t, is_linked, links_t, n_known, par
-  use bgc_messages, only: bgc_status_t, fail, text
-  use bgc_model, only: constants_t, n_inputs, n_tracers
-  use bgc_settings, only: settings_t
-  use bgc_tiles, only: check_values, columns_of, name_cell, tile_t, wide
+  use bgc_cells, only: cells_t, visit_cells
+  use bgc_columns, only: light_columns
+  use bgc_couplers, only: coupler_t
+  use bgc_events, only: event_t, events_t, no_convergence, report
+  use bgc_fields, only: address_of, cell_value, field_t, is_linked
+  use bgc_host_tiles, only: host_tile_t
+  use bgc_inputs, only: resolve_inputs
+  use bgc_kernels, only: arrays_t, depth, par
+  use bgc_kinds, only: dp, int8, int64
+  use bgc_links, only: check_state, check_values
+  use bgc_messages, only: bgc_status_t, fail
+  use bgc_model, only: n_inputs, n_tracers
+  use bgc_tiles, only: column_number, wet
+  use bgc_wording, only: describe
+  use bgc_work_fields, only: provide, work_field_t
   implicit none
   private
-  public :: compute_light, visit, fail_to_converge
+  public :: compute_light, visit
 
 contains
 
-  !> Write PAR into the wet cells of an aligned array.
-  subroutine compute_light(links, settings, k, light, status)
-    type(links_t), intent(in), target :: links
-    type(settings_t), intent(in) :: settings
-    type(constants_t), intent(in) :: k
-    type(bgc_array_t), intent(in) :: light
+  !> Write PAR into the wet cells of a field.
+  subroutine compute_light(coupler, t, light, status)
+    type(coupler_t), intent(in) :: coupler
+    integer, intent(in) :: t
+    type(field_t), intent(in) :: light  !< [W m-2]
     type(bgc_status_t), intent(inout) :: status
-    type(inputs_t), target :: inputs
+    type(work_field_t), target :: sunlight(2)
     type(arrays_t) :: arrays
 
-    call check_state(links, n_tracers, status)
-    call collect_state(links, arrays)
-    call collect_inputs(links, needed_for_light, inputs, arrays, status)
-    call check_values(links%tile, "thickness", links%thickness, 0.0_dp, huge(1.0_dp), &
-                      "It must be finite and not negative.", status)
-    if (status%failed() .or. size(links%tile%region) == 0) return
-    call light_columns(k, settings%light_at_centre, columns_of(links%tile, wide), arrays, field_of(light))
+    associate (tile => coupler%engine%tiles(t))
+      call find_arrays(coupler, t, coupler%engine%model%inputs%for_light, sunlight, arrays, status)
+      call check_values(coupler%layouts(t), tile, "thickness", arrays%thickness, huge(1.0_dp), &
+                        "It must be finite and not negative.", status)
+      if (status%failed()) return
+      call light_columns(coupler%k, coupler%settings%light_at_centre, tile%wet_cells, arrays, light)
+    end associate
   end subroutine compute_light
 
   !> Do one of the tasks of bgc_cells in each wet cell. PAR and depth are computed unless they are linked.
-  subroutine visit(links, settings, k, task, dt, needed, results, status)
-    use, intrinsic :: iso_c_binding, only: c_loc
-    type(links_t), intent(in), target :: links
-    type(settings_t), intent(in) :: settings
-    type(constants_t), intent(in) :: k
-    integer, intent(in) :: task
+  subroutine visit(coupler, t, task, dt, needed, results, status)
+    type(coupler_t), intent(in) :: coupler
+    integer, intent(in) :: t, task
     real(dp), intent(in) :: dt  !< [s]
-    logical, intent(in) :: needed(n_known)
-    type(bgc_array_t), intent(in) :: results(:)  !< aligned; those that refer to nothing are skipped
+    logical, intent(in) :: needed(:)  !< of all inputs
+    type(field_t), intent(in) :: results(:)  !< those that are absent are skipped
     type(bgc_status_t), intent(inout) :: status
-    type(inputs_t), target :: inputs
+    type(work_field_t), target :: sunlight(2), light
+    real(dp), allocatable, target :: depths(:, :)
+    integer(int8), allocatable, target :: is_wet(:, :)
     type(arrays_t) :: arrays
     type(cells_t) :: box
-    type(field_t) :: wet
-    integer(int64) :: position(max_axes)
+    type(events_t) :: events
+    integer(int64) :: position(max_axes), n(3)
     integer :: order(3), cell(3), j
     logical :: failed
 
-    call check_state(links, n_tracers, status)
-    if (status%failed() .or. size(links%tile%region) == 0) return
-    associate (n => links%tile%extent)
-      if (needed(par) .and. .not. is_linked(links%inputs(par))) then
-        allocate (inputs%par(n(1), n(2), n(3)))
-        inputs%arrays(par) = bgc_array(inputs%par)
-        call compute_light(links, settings, k, inputs%arrays(par), status)
+    associate (tile => coupler%engine%tiles(t), slot => coupler%engine%model%inputs%slot)
+      call find_arrays(coupler, t, needed .and. [(j /= par .or. is_linked(tile%given(par)), j = 1, size(needed))], &
+                       sunlight, arrays, status)
+      if (status%failed() .or. tile%wet_cells%count == 0) return
+      n = coupler%layouts(t)%extent
+      if (needed(par) .and. .not. is_linked(tile%given(par))) then
+        call provide(light, tile%tile_t, .true., 8_int64, arrays%inputs(par))
+        call compute_light(coupler, t, arrays%inputs(par), status)
       end if
-      if (needed(depth) .and. .not. is_linked(links%inputs(depth))) call measure_depth(links, inputs)
-      call collect_state(links, arrays)
-      call collect_inputs(links, needed, inputs, arrays, status)
+      if (needed(depth) .and. .not. is_linked(tile%given(depth))) then
+        call measure_depth(tile, depths)
+        arrays%inputs(slot(depth)) = contiguous_field(address_of(c_loc(depths)), 8_int64)
+      end if
       if (status%failed()) return
-
-      order = merge([3, 1, 2], [1, 2, 3], links%tile%vertical_axis == 1)
-      wet = field_t(address_of(c_loc(links%tile%wet(1, 1, 1))), 1_int64, int(n(1), int64)*n(2))
-      wet%stride(:2) = [1, n(1)]
-      box%axes = 3
-      box%extent(:3) = n(order)
+      allocate (is_wet, source=tile%wetness/wet)
+      order = merge([3, 1, 2], [1, 2, 3], tile%depth_is_fastest)
     end associate
-    box%wet = without_levels(wet)
+    box%axes = 3
+    box%extent(:3) = n(order)
+    box%wet = without_levels(contiguous_field(address_of(c_loc(is_wet)), 1_int64))
     box%tracers = [(without_levels(arrays%variables(j)), j = 1, n_tracers)]
     box%inputs = [(without_levels(arrays%inputs(j)), j = 1, n_inputs)]
-    call visit_cells(k, task, settings%method, dt, box, &
-                     [(without_levels(field_of(results(j))), j = 1, size(results))], failed, position)
+    call visit_cells(coupler%k, task, coupler%settings%method, dt, box, &
+                     [(without_levels(results(j)), j = 1, size(results))], failed, position)
     if (.not. failed) return
     cell(order) = int(position(:3)) + 1
-    call fail_to_converge(links%tile, cell, settings, status)
+    call report(events, event_t(no_convergence, tile=t, column=cell(1) + (cell(2) - 1)*int(n(1)), level=cell(3)))
+    call fail(status, describe(events, 1, coupler%layouts, coupler%settings, 1))
 
   contains
+
+    pure type(field_t) function contiguous_field(address, bytes) result(field)
+      integer(int64), intent(in) :: address, bytes
+
+      field = field_t(address, bytes, bytes*n(1)*n(2))
+      field%stride(:2) = [bytes, bytes*n(1)]
+    end function contiguous_field
 
     !> The field with its levels as one more axis, in memory order.
     pure type(field_t) function without_levels(field)
@@ -92,40 +103,44 @@ contains
       integer(int64) :: stride(3)
 
       stride = [field%stride(:2), field%level_stride]
-      without_levels = field_t(field%address, field%bytes)
+      without_levels = field
+      without_levels%level_stride = 0
       without_levels%stride(:3) = stride(order)
     end function without_levels
   end subroutine visit
 
-  subroutine measure_depth(links, inputs)
-    type(links_t), intent(in) :: links
-    type(inputs_t), intent(inout), target :: inputs
-    real(dp) :: top, thickness
-    integer :: i, j, level
+  !> The tile's arrays with the needed inputs.
+  subroutine find_arrays(coupler, t, needed, sunlight, arrays, status)
+    type(coupler_t), intent(in) :: coupler
+    integer, intent(in) :: t
+    logical, intent(in) :: needed(:)
+    type(work_field_t), intent(inout), target :: sunlight(2)
+    type(arrays_t), intent(out) :: arrays
+    type(bgc_status_t), intent(inout) :: status
+    type(events_t) :: events
 
-    allocate (inputs%depth(links%tile%extent(1), links%tile%extent(2), links%tile%extent(3)))
-    inputs%arrays(depth) = bgc_array(inputs%depth)
-    do j = 1, links%tile%extent(2)
-      do i = 1, links%tile%extent(1)
-        top = 0
-        do level = 1, links%tile%extent(3)
-          if (links%tile%wet(i, j, level) == 0) cycle
-          thickness = value_at(links%thickness, i, j, level)
-          inputs%depth(i, j, level) = top + thickness/2
-          top = top + thickness
-        end do
+    arrays = coupler%engine%tiles(t)%arrays
+    call check_state(coupler%engine%tiles(t), n_tracers, status)
+    if (status%failed()) return
+    call resolve_inputs(coupler%engine%model, coupler%engine%tiles(t), needed, needed, sunlight, arrays%inputs, events)
+    if (events%has_failed) call fail(status, describe(events, 1, coupler%layouts, coupler%settings, 1))
+  end subroutine find_arrays
+
+  subroutine measure_depth(tile, depths)
+    type(host_tile_t), intent(in) :: tile
+    real(dp), allocatable, intent(out) :: depths(:, :)  !< (column, level): of each wet cell's centre [m]
+    real(dp) :: top, thickness
+    integer :: column, level
+
+    allocate (depths(size(tile%wetness, 1), size(tile%wetness, 2)))
+    do column = 1, tile%wet_cells%count
+      top = tile%wet_cells%draft(column)
+      do level = 1, size(depths, 2)
+        if (tile%wet_cells%wet(column, level) == 0) cycle
+        thickness = cell_value(tile%arrays%thickness, tile%wet_cells, column, level)
+        depths(column_number(tile%tile_t, tile%wet_cells, column), level) = top + thickness/2
+        top = top + thickness
       end do
     end do
   end subroutine measure_depth
-
-  pure subroutine fail_to_converge(tile, cell, settings, status)
-    type(tile_t), intent(in) :: tile
-    integer, intent(in) :: cell(3)  !< of an aligned array
-    type(settings_t), intent(in) :: settings
-    type(bgc_status_t), intent(inout) :: status
-
-    call fail(status, "The reactions found no finite result within "//trim(text(settings%method%max_substeps))// &
-              " sub-steps in "//trim(name_cell(tile, cell(1), cell(2), cell(3)))//". Shorten the step, raise "// &
-              "'tolerance' or 'max_substeps', or check the cell's values. Other cells may have advanced.")
-  end subroutine fail_to_converge
 end module bgc_evaluation

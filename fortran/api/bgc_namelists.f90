@@ -57,11 +57,11 @@ contains
     character(len=line_length), intent(inout) :: reason
     type(bgc_status_t), intent(inout) :: status
     character(len=32) :: splitting, scheme, light, floor, values(size(options))
-    integer :: substeps, max_substeps, threads, j
+    integer :: substeps, max_substeps, threads, every, j
     real(dp) :: tolerance, warn_above, stop_above
     logical :: sinking, mass_fixer
     namelist /bgc_options/ splitting, scheme, substeps, tolerance, max_substeps, sinking, light, floor, mass_fixer, &
-      warn_above, stop_above, threads
+      warn_above, stop_above, threads, every
 
     splitting = splittings(settings%splitting)
     scheme = schemes(settings%method%scheme)
@@ -75,11 +75,12 @@ contains
     warn_above = settings%warn_above
     stop_above = settings%stop_above
     threads = settings%threads
+    every = settings%every
     read (lines, nml=bgc_options, iostat=error, iomsg=reason)
     if (error /= 0) return
-    write (values, "(a/a/i0/es25.17e3/i0/a/a/a/a/es25.17e3/es25.17e3/i0)") splitting, scheme, substeps, tolerance, &
+    write (values, "(a/a/i0/es25.17e3/i0/a/a/a/a/es25.17e3/es25.17e3/i0/i0)") splitting, scheme, substeps, tolerance, &
       max_substeps, merge("true ", "false", sinking), light, floor, merge("true ", "false", mass_fixer), warn_above, &
-      stop_above, threads
+      stop_above, threads, every
     do j = 1, size(options)
       call set_option(settings, options(j), adjustl(values(j)), status)
     end do

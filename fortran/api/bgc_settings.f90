@@ -2,32 +2,27 @@
 module bgc_settings
   use, intrinsic :: ieee_arithmetic, only: ieee_is_finite
   use bgc_catalogue, only: bgc_parameters, broken_assumption, parameter_maximum, parameter_minimum
+  use bgc_engines, only: options_t
+  use bgc_kernels, only: automatic
   use bgc_kinds, only: dp, int64
   use bgc_messages, only: bgc_status_t, fail, listed, message_length, text
   use bgc_model, only: constants_t, derive_constants, n_parameters
-  use bgc_substeps, only: automatic, method_t
   use bgc_variables, only: bgc_variable_t, find, position_of
   implicit none
   private
-  public :: set_option, set_parameter, check_ranges, derive, fingerprint, checksum
+  public :: set_option, set_parameter, check_ranges, derive, fingerprint, checksum, hash
 
-  integer, parameter, public :: strang = 1, lie = 2, imex = 3
-
-  character(len=*), parameter, public :: splittings(3) = [character(len=6) :: "strang", "lie", "imex"]
+  character(len=*), parameter, public :: splittings(4) = [character(len=10) :: "strang", "lie", "imex", "concurrent"]
   character(len=*), parameter, public :: schemes(5) = &
     [character(len=14) :: "euler", "rk4", "backward_euler", "mprk22", "mprk43"]
   character(len=*), parameter, public :: lights(2) = [character(len=6) :: "mean", "centre"]
   character(len=*), parameter, public :: floors(2) = [character(len=6) :: "closed", "open"]
-  character(len=*), parameter, public :: options(12) = &
+  character(len=*), parameter, public :: options(13) = &
     [character(len=12) :: "splitting", "scheme", "substeps", "tolerance", "max_substeps", "sinking", "light", &
-                          "floor", "mass_fixer", "warn_above", "stop_above", "threads"]
+                          "floor", "mass_fixer", "warn_above", "stop_above", "threads", "every"]
 
-  type, public :: settings_t
+  type, extends(options_t), public :: settings_t
     real(dp) :: parameters(n_parameters) = bgc_parameters%value  !< [declared units]
-    type(method_t) :: method
-    integer :: splitting = strang
-    logical :: sinking = .true., light_at_centre = .false., open_floor = .false., mass_fixer = .true.
-    real(dp) :: warn_above = 1e-3_dp, stop_above = 5e-2_dp  !< shares of a tracer's mass [1]
     integer :: threads = 1
   end type settings_t
 
@@ -65,6 +60,8 @@ contains
       new%warn_above = positive_number(below=huge(1.0_dp))
     case ("stop_above")
       new%stop_above = positive_number(below=huge(1.0_dp))
+    case ("every")
+      new%every = whole_number(least=1)
     case ("threads")
       new%threads = whole_number(least=1)
     case default
@@ -169,7 +166,7 @@ contains
     type(settings_t), intent(in) :: s
 
     fingerprint = checksum([s%parameters, s%method%tolerance, s%warn_above, s%stop_above, &
-                            real([s%method%scheme, s%method%substeps, s%method%max_substeps, s%splitting, &
+                            real([s%method%scheme, s%method%substeps, s%method%max_substeps, s%splitting, s%every, &
                                   merge(1, 0, [s%sinking, s%light_at_centre, s%open_floor, s%mass_fixer])], dp)])
   end function fingerprint
 
@@ -186,4 +183,12 @@ contains
       end do
     end do
   end function checksum
+
+  !> The checksum of a name.
+  elemental real(dp) function hash(name)
+    character(len=*), intent(in) :: name
+    integer :: i
+
+    hash = real(checksum([(real(ichar(name(i:i)), dp), i = 1, len_trim(name))]), dp)
+  end function hash
 end module bgc_settings

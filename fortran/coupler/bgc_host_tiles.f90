@@ -3,7 +3,7 @@ module bgc_host_tiles
   use, intrinsic :: ieee_arithmetic, only: ieee_quiet_nan, ieee_value
   use bgc_blocks, only: columns_t
   use bgc_events, only: event_t, events_t, invalid_result, invalid_value, no_convergence, report, unknown_region
-  use bgc_fields, only: cell_value, constant_field, field_t, fill_value, is_linked, is_within
+  use bgc_fields, only: constant_field, field_t, fill_value, find_invalid
   use bgc_kernels, only: arrays_t, fault_t, model_t, too_many_substeps, unsound_values
   use bgc_kinds, only: dp, int8, int64
   use bgc_mass, only: integrate_surface, integrate_tracers
@@ -205,16 +205,9 @@ contains
       real(dp) :: value
       integer :: column, level
 
-      if (events%has_failed .or. .not. is_linked(field)) return
-      do level = 1, size(columns%wet, 2)
-        do column = 1, columns%count
-          if (columns%wet(column, level) == 0) cycle
-          value = cell_value(field, columns, column, level)
-          if (is_within(value, least, most)) cycle
-          call report(events, event_in_cell(kind, subject, value, tile, columns, column, level))
-          return
-        end do
-      end do
+      if (events%has_failed) return
+      call find_invalid(field, columns, least, most, column, level, value)
+      if (column > 0) call report(events, event_in_cell(kind, subject, value, tile, columns, column, level))
     end subroutine search
   end subroutine report_invalid
 end module bgc_host_tiles

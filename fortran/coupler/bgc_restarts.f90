@@ -139,7 +139,7 @@ contains
             model%tracers, size(model%weights, 2), size(model%weights, 2), model%tracers]
   end function count_rows
 
-  !> Copy a field of a restart to the host's array, or from it. The wetness must come before the others.
+  !> Copy a field of a restart to the host's array, or from it.
   subroutine copy_field(engine, t, kind, j, hosts, to_host)
     type(engine_t), intent(inout), target :: engine
     integer, intent(in) :: t, kind, j

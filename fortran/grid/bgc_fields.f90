@@ -8,7 +8,7 @@ module bgc_fields
   use bgc_prefetch, only: prefetch
   implicit none
   private
-  public :: as_field, as_fields, constant_field, is_linked, cell_value, is_within, address_of
+  public :: as_field, as_fields, constant_field, is_linked, cell_value, is_within, find_invalid, address_of
   public :: view_field, view_fields, first_offset, fetch_ahead, pointer_to, value_at, set_value, is_set
 
   integer, parameter, public :: field_words = 3 + max_axes  !< integers that describe a field
@@ -93,6 +93,25 @@ contains
     is_within = ieee_is_finite(value)
     if (is_within) is_within = value >= least .and. value <= most
   end function is_within
+
+  !> The first listed cell whose value is not a number from `least` to `most`. The column is 0 if there is none.
+  subroutine find_invalid(field, columns, least, most, column, level, value)
+    type(field_t), intent(in) :: field
+    type(columns_t), intent(in) :: columns
+    real(dp), intent(in) :: least, most  !< [the field's units]
+    integer, intent(out) :: column, level
+    real(dp), intent(out) :: value  !< [the field's units]
+
+    value = 0
+    do level = 1, merge(size(columns%wet, 2), 0, is_linked(field))
+      do column = 1, columns%count
+        if (columns%wet(column, level) == 0) cycle
+        value = cell_value(field, columns, column, level)
+        if (.not. is_within(value, least, most)) return
+      end do
+    end do
+    column = 0
+  end subroutine find_invalid
 
   !> Find a block's columns in one field.
   elemental subroutine view_field(field, block, view)

@@ -3,8 +3,8 @@
 import re
 from collections.abc import Iterable, Mapping
 
-from bgc_component import compiled
 from bgc_component.build import FORTRAN
+from bgc_component.build.sources import AFTER_MODEL, BEFORE_MODEL, COMMON, ENGINE, SWEEPS
 from bgc_component.codegen.kernel import write_model
 from bgc_component.errors import InputError
 from bgc_component.export.fortran.catalogue import write_catalogue
@@ -12,13 +12,13 @@ from bgc_component.export.fortran.namelist import write_namelist
 from bgc_component.language.model import Model
 from bgc_component.stages.network import Network
 
-# The modules in fortran/library, in the order in which they use each other.
+# The modules in fortran/api, in the order in which they use each other.
 _BEFORE_CATALOGUE = ("messages", "variables")
 _AFTER_CATALOGUE = (
-    "arrays", "teams", "tiles", "links", "settings", "namelists", "ledger", "debts", "fixer", "accountant",
-    "evaluation", "coupler", "library",
+    "arrays", "layouts", "settings", "namelists", "links", "wording", "couplers", "restart_values",
+    "evaluation", "library",
 )  # fmt: skip
-_FOR_C = ("c_types", "c")
+_FOR_C = ("callbacks", "c_types", "c")
 _COPIED = {
     "CMakeLists.txt": "api/CMakeLists.txt",
     "include/bgc.h": "api/bgc.h",
@@ -41,8 +41,13 @@ def fortran_files(model: Model, parameters: Mapping[str, object] | None, name: s
         )
     network = Network(model, parameters)
     # One file for the kernel, because it is fast only when its modules are inlined into each other.
-    kernel = [*_read(compiled.BEFORE_MODEL), write_model(network), *_read(compiled.AFTER_MODEL)]
-    library = [*_modules(_BEFORE_CATALOGUE), write_catalogue(network), *_modules(_AFTER_CATALOGUE)]
+    kernel = [*_read(COMMON + BEFORE_MODEL), write_model(network), *_read(AFTER_MODEL + SWEEPS)]
+    library = [
+        *_read(ENGINE),
+        *_modules(_BEFORE_CATALOGUE),
+        write_catalogue(network),
+        *_modules(_AFTER_CATALOGUE),
+    ]
     others = [
         path
         for folder in _FOLDERS
@@ -54,7 +59,7 @@ def fortran_files(model: Model, parameters: Mapping[str, object] | None, name: s
     }
     files = {
         "bgc.nml": write_namelist(network),
-        "src/bgc_kernel.f90": "\n".join([*kernel, *_read(["coupler/bgc_mass.f90"])]),
+        "src/bgc_kernel.f90": "\n".join(kernel),
         "src/bgc_library.f90": "\n".join(library),
         "src/bgc_c.f90": "\n".join(_modules(_FOR_C)),
         **dict(zip(copied, _read(copied.values()), strict=True)),

@@ -1,20 +1,25 @@
 """The module bgc_catalogue: what the library must know of a model besides its kernel."""
 
 import math
-import re
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
-from bgc_component.codegen.syntax import comment, formula, legible, literal, real, wrap
+from bgc_component.codegen.syntax import (
+    comment,
+    constant_array,
+    formula,
+    legible,
+    literal,
+    logical,
+    real,
+    wrap,
+)
 from bgc_component.errors import ModelError
 from bgc_component.export.fortran.assumptions import find_assumptions
 from bgc_component.export.fortran.namelist import write_reader
-from bgc_component.language.declarations import Input
-from bgc_component.language.standard_inputs import STANDARD_INPUTS
 from bgc_component.stages.network import Network
 
 _MAX_NAME, _MAX_DESCRIPTION = 63, 255  # bytes, as in fortran/api/bgc_variables.f90
-_PLACES = ("water", "surface", "floor")  # numbered so in fortran/api/bgc_ledger.f90
 
 
 class _Entry(NamedTuple):
@@ -55,10 +60,6 @@ def write_catalogue(network: Network) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _all_inputs(network: Network) -> dict[str, Input]:
-    return STANDARD_INPUTS | network.model.inputs
-
-
 def _variables(network: Network) -> list[str]:
     model = network.model
     groups = {
@@ -73,10 +74,19 @@ def _variables(network: Network) -> list[str]:
             _Entry(x.name, x.units, x.description, network.values[x.name]) for x in model.parameters.values()
         ],
         "bgc_diagnostics": [_Entry(x.name, x.units, x.description) for x in network.diagnostics.values()],
+        "bgc_processes": [
+            _Entry(
+                legible(x.name, _MAX_NAME) if len(x.name.encode()) > _MAX_NAME else x.name,
+                legible(x.units, _MAX_NAME),
+                x.description,
+                surface=x.place != "water",
+            )
+            for x in network.processes
+        ],
         "bgc_elements": [_Entry(name, units, f"total {name}") for name, units in model.element_units.items()],
         "all_inputs": [
             _Entry(x.name, x.units, x.description, x.default or 0.0, x.surface, x.default is None)
-            for x in _all_inputs(network).values()
+            for x in network.known_inputs.values()
         ],
     }
     lines = []
@@ -85,15 +95,20 @@ def _variables(network: Network) -> list[str]:
         names = [f"{group.partition('_')[2][:-1]}_{n}" for n in range(1, len(entries) + 1)]
         for name, entry in zip(names, entries, strict=True):
             lines += _constant(name, entry)
-        lines += [*_array("type(bgc_variable_t)", group, names), ""]
+        lines += [*constant_array("type(bgc_variable_t)", group, names), ""]
 
     read = network.rate_inputs | network.sinking_inputs
     read |= network.inputs_of(entry.formula for name, entry in network.diagnostics.items() if name != "par")
     if "par" in read:
         read |= network.light_inputs | {"surface_par"}
-    asked = [n for n, name in enumerate(_all_inputs(network), 1) if name in read - {"par", "depth"}]
+    asked = [n for n, name in enumerate(network.known_inputs, 1) if name in read - {"par", "depth"}]
     heading = "  !> Those that the model reads and the library does not compute."
-    return [*lines, heading, *_array("type(bgc_variable_t)", "bgc_inputs", [f"input_{n}" for n in asked]), ""]
+    return [
+        *lines,
+        heading,
+        *constant_array("type(bgc_variable_t)", "bgc_inputs", [f"input_{n}" for n in asked]),
+        "",
+    ]
 
 
 def _constant(name: str, entry: _Entry) -> list[str]:
@@ -108,41 +123,33 @@ def _constant(name: str, entry: _Entry) -> list[str]:
     for text in (entry.name, entry.units, legible(entry.description, _MAX_DESCRIPTION)):
         pieces += literal(text)
         pieces[-1] += ", "
-    pieces.append(f"{real(entry.value)}, {_logical(entry.surface)}, {_logical(entry.required)})")
+    pieces.append(f"{real(entry.value)}, {logical(entry.surface)}, {logical(entry.required)})")
     return _continued(f"  type(bgc_variable_t), parameter :: {name} = bgc_variable_t(", pieces, 6)
 
 
 def _tables(network: Network) -> list[str]:
-    inputs, parameters = _all_inputs(network), network.model.parameters.values()
+    inputs, parameters = network.known_inputs, network.model.parameters.values()
 
     def marks(needed: Collection[str]) -> list[str]:
-        return [_logical(name in needed) for name in inputs]
+        return [logical(name in needed) for name in inputs]
 
     def limit(value: float) -> str:
         return real(value) if math.isfinite(value) else f"{'-' if value < 0 else ''}huge(1.0_dp)"
 
     needs = {
         "rates": network.inputs_of(network.tendencies()),
-        "step": network.rate_inputs,
-        "light": network.light_inputs | {"surface_par"},
-        "sinking": network.sinking_inputs,
         "diagnostics": network.inputs_of(entry.formula for entry in network.diagnostics.values()),
     }
-    slots = [network.inputs.index(name) + 1 if name in network.inputs else 0 for name in inputs]
-    places = [_PLACES.index(flow.place) + 1 for flow in network.external_flows]
     return [
-        "  ! For each of all_inputs: its place among the kernel's, and which tasks read it.",
-        *_array("integer", "kernel_slot", list(map(str, slots))),
+        "  ! For each of all_inputs: whether a task reads it.",
         *(
             line
             for task, needed in needs.items()
-            for line in _array("logical", f"needed_for_{task}", marks(needed))
+            for line in constant_array("logical", f"needed_for_{task}", marks(needed))
         ),
         "",
-        *_array("real(dp)", "parameter_minimum", [limit(entry.minimum) for entry in parameters]),
-        *_array("real(dp)", "parameter_maximum", [limit(entry.maximum) for entry in parameters]),
-        *_array("integer", "external_places", list(map(str, places))),
-        f"  logical, parameter, public :: self_shading = {_logical(network.self_shading)}",
+        *constant_array("real(dp)", "parameter_minimum", [limit(entry.minimum) for entry in parameters]),
+        *constant_array("real(dp)", "parameter_maximum", [limit(entry.maximum) for entry in parameters]),
     ]
 
 
@@ -189,15 +196,6 @@ def _using_parameters(body: list[str]) -> list[str]:
 
 def _names(network: Network) -> dict[str, str]:
     return {name: f"parameters({n})" for n, name in enumerate(network.values, 1)}
-
-
-def _array(kind: str, name: str, items: Sequence[str]) -> list[str]:
-    values = ", ".join(items) or re.sub(r"type\((.*)\)", r"\1", kind) + " ::"
-    return wrap(f"{kind}, parameter, public :: {name}({len(items)}) = [{values}]", 2)
-
-
-def _logical(value: bool) -> str:
-    return ".true." if value else ".false."
 
 
 def _continued(start: str, pieces: Iterable[str], indent: int) -> list[str]:

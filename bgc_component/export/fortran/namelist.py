@@ -7,7 +7,8 @@ from bgc_component.stages.network import Network
 _OWN_WORDS = ("bgc_lines", "bgc_values", "bgc_error", "bgc_reason", "bgc_parameters", "read_parameters")
 _OPTIONS = """\
 &bgc_options
-  splitting = 'strang'  ! or 'lie', 'imex'
+  splitting = 'strang'  ! or 'lie', 'imex', 'concurrent'
+  every = 1             ! host steps in which the biology runs once
   scheme = 'mprk22'     ! or 'mprk43', 'rk4', 'euler', 'backward_euler'
   substeps = 0          ! in a step; 0 lets each cell choose
   tolerance = 1e-3      ! relative error of a sub-step that a cell chooses
