@@ -97,12 +97,12 @@ contains
       allocate (order, source=positions(names(model), values(header + 1:header + v + x + e)))
       if (any(order == 0)) call fail(status, "The restart "//misfit)
       if (status%failed()) return
-      variables = order(:v)
-      flows = order(v + 1:v + x) - v
-      elements = order(v + x + 1:) - v - x
+      allocate (variables, source=order(:v))
+      allocate (flows, source=order(v + 1:v + x) - v)
+      allocate (elements, source=order(v + x + 1:) - v - x)
       at = header + v + x + e
-      weights = reshape(values(at + 1:at + v*e), [v, e])
-      gains = reshape(values(at + v*e + 1:at + (v + x)*e), [x, e])
+      allocate (weights, source=reshape(values(at + 1:at + v*e), [v, e]))
+      allocate (gains, source=reshape(values(at + v*e + 1:at + (v + x)*e), [x, e]))
       call check_ratios(model, model%weights - weights(variables, elements), linkable, [(term, term = 1, v)], status)
       call check_ratios(model, model%gains - gains(flows, elements), bgc_processes, abs(model%external), status)
 
