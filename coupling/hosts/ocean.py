@@ -65,7 +65,7 @@ class Ocean(ABC):
         """`sea` marks all wet columns. `stored` is the grid's window in a file, and a variable there."""
         self._mesh, self._tiles, self._comm, self._backend = mesh, tiles, comm, backend
         y, x = mesh.tile.y, mesh.tile.x
-        levels = len(mesh.wet)
+        levels, faces = len(mesh.wet), _face_depths(mesh, coordinates["depth"])
         self.grid = Grid(
             Layout(vertical_axis=0, surface="first"),
             thickness=mesh.thickness,
@@ -74,11 +74,12 @@ class Ocean(ABC):
             halo=HALO,
             regions=regions,
             origin=(y.start, x.start),
+            ice_draft=np.take_along_axis(faces, mesh.wet.argmax(axis=0)[None], axis=0)[0],
         )
         dimensions = ("depth", "lat", "lon") if _has_axis(coordinates, "lon") else ("depth", "y", "x")
         shape = (levels, y.size, x.size)
         self.domain = Domain(dimensions, shape, (slice(0, levels), *mesh.tile.window), INTERIOR, coordinates)
-        self.target = _target(mesh, coordinates, sea, stored)
+        self.target = _target(mesh, faces, coordinates, sea, stored)
         self.notes: list[str] = []
 
     @abstractmethod
@@ -145,8 +146,20 @@ def _has_axis(coordinates: Mapping[str, Coordinate], name: str) -> bool:
     return name in coordinates and coordinates[name].dimensions == (name,)
 
 
+def _face_depths(mesh: Mesh, depth: Coordinate) -> Array:
+    """In m. Land above water is an ice shelf, which also fills what the cell below it lacks of its level."""
+    assert depth.bounds is not None
+    wet, nominal = mesh.wet, np.diff(depth.bounds)[..., None]
+    thickness = np.where(wet, mesh.thickness, nominal)
+    # A cavity of one cell may lack its top or its bottom. It is taken to begin at the top of its level.
+    is_base = np.logical_and.accumulate(~wet)[:-2] & wet[1:-1] & wet[2:]
+    thickness[:-2] += np.where(is_base, np.maximum(nominal - thickness, 0)[1:-1], 0)
+    return np.concatenate([np.zeros_like(thickness[:1]), thickness.cumsum(axis=0)])
+
+
 def _target(
     mesh: Mesh,
+    faces: Array,
     coordinates: Mapping[str, Coordinate],
     sea: NDArray[np.bool_],
     stored: tuple[Window, Variable] | None,
@@ -155,9 +168,6 @@ def _target(
     assert bounds is not None
     window, cells = stored or (None, None)
     frame = Frame(rows, columns, sea, np.append(bounds[:, 0], bounds[-1, 1]), window=window, cells=cells)
-    # Land counts at its nominal thickness, as it may lie above water.
-    thickness = np.where(mesh.wet, mesh.thickness, np.diff(bounds)[..., None])
-    faces = np.concatenate([np.zeros_like(thickness[:1]), thickness.cumsum(axis=0)])
     if "lon" not in coordinates:
         plane = coordinates["y"].values, coordinates["x"].values
         return Target(faces, mesh.wet, frame=replace(frame, plane=plane))
