@@ -83,7 +83,7 @@ class Simulation:
         return [f"{name}: {each}" for name, each in read.items()]
 
     def charge(self, activity: str, since: float) -> float:
-        """Book the time from `since` until now, which is returned."""
+        """Add the time from `since` until now to an activity's, and return the present time."""
         now = perf_counter()
         self.seconds[activity] = self.seconds.get(activity, 0.0) + now - since
         return now

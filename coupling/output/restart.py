@@ -1,16 +1,18 @@
 """Restart files: all of a run's state, on the whole domain, whatever the number of ranks.
 
-Format 1 is NetCDF-4 with a checksum on every array. Its attributes are those of `Header`, and its groups are
+Format 2 is NetCDF-4 with a checksum on every array. Its attributes are those of `Header`, and its groups are
 `grid`, `tracers`, `means` and `coupler`, the last with whatever `Coupler.get_restart` returns.
+Format 1 lacks the applied amounts of the means, and the names of the rows of the coupler's arrays.
 """
 
 import dataclasses
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote, unquote
 
 import netCDF4
 import numpy as np
@@ -25,7 +27,7 @@ from coupling.output.lineage import Lineage
 from coupling.output.means import Means
 from coupling.output.root import is_writer
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _CHUNK = 256  # columns along each side of a chunk, so that a rank reads little more than its own
 _FIELDS = ("grid/", "tracers/", "means/", "coupler/field/")
 
@@ -46,19 +48,27 @@ class Header:
     means_count: int
     run_id: str
     settings_digest: str
+    applied: Sequence[str] = ()  # the processes and sinking tracers behind the means, stored by number too
+    format_version: int = 1
 
 
 def write_restart(path: Path, simulation: Simulation, means: Means, lineage: Lineage) -> None:
     """Replace the file at `path` by the present state, in one step. Collective."""
+    sums = means.sums()
+    totals = means.applied.totals if sums else {}
     arrays: dict[str, NDArray[Any]] = {
         **{f"grid/{name}": field for name, field in simulation.measures().items()},
         **{f"tracers/{name}": field for name, field in simulation.state.items()},
-        **{f"means/sum_{number}": field for number, field in enumerate(means.sums.values())},
-        **{f"coupler/{name}": np.asarray(array) for name, array in simulation.coupler.get_restart().items()},
+        **{f"means/sum_{number}": field for number, field in enumerate(sums.values())},
+        **{f"means/applied_{number}": field for number, field in enumerate(totals.values())},
+        **{
+            f"coupler/{_escaped(name)}": np.asarray(array)
+            for name, array in simulation.coupler.get_restart().items()
+        },
     }
     with replacing(path, "NETCDF4") if is_writer(simulation.comm) else nullcontext() as dataset:
         if dataset is not None:
-            _write_header(dataset, simulation, means, lineage)
+            _write_header(dataset, simulation, means, list(sums), list(totals), lineage)
         for name, array in arrays.items():
             if name.startswith(_FIELDS):
                 _write_field(dataset, name, array, simulation)
@@ -73,10 +83,10 @@ def read_header(path: Path) -> Header:
             raise InputError(
                 f"{path} is no restart file. Give one that `restart: {{path: ...}}` has written."
             )
-        if dataset.format_version != FORMAT_VERSION:
+        if dataset.format_version not in range(1, FORMAT_VERSION + 1):
             raise InputError(
-                f"{path} has restart format {dataset.format_version}, and this release reads format "
-                f"{FORMAT_VERSION}. Upgrade bgc-component."
+                f"{path} has restart format {dataset.format_version}, and this release reads formats "
+                f"up to {FORMAT_VERSION}. Upgrade bgc-component."
             )
         return Header(**json.loads(dataset.header))
 
@@ -95,6 +105,12 @@ def check_model(path: Path, header: Header, case: Case) -> None:
         if there.get(name, units) != units
     ]
     _refuse(path, differences)
+    if header.format_version == 1 and list(there) != list(here):
+        raise InputError(
+            f"The restart file {path} has format 1, which stores the budgets in the order "
+            f"{', '.join(there)}, but the model declares {', '.join(here)}. Continue it once with the model "
+            "in the earlier order. The restart file of that run fits any order."
+        )
 
 
 def restore(path: Path, header: Header, simulation: Simulation, means: Means) -> None:
@@ -112,14 +128,29 @@ def restore(path: Path, header: Header, simulation: Simulation, means: Means) ->
     _refuse(path, [f"its grid has another {name} or land in {n} cells" for name, n in cells.items() if n])
     for name, field in simulation.state.items():
         field[...] = arrays[f"tracers/{name}"]
-    simulation.coupler.set_restart(_group(arrays, "coupler/"))
+    try:
+        simulation.coupler.set_restart(_group(arrays, "coupler/"))
+    except InputError as error:
+        raise InputError(f"The restart file {path} does not fit this case. {error}") from None
     # A mean of other variables, or of other steps, begins afresh, and its bounds say so.
     if set(header.means) == set(means.names) and header.step == simulation.timing.dt and header.means_count:
-        means.start, means.count = header.means_start, header.means_count
-        means.sums = {name: arrays[f"means/sum_{number}"] for number, name in enumerate(header.means)}
+        sums = {name: arrays[f"means/sum_{number}"] for number, name in enumerate(header.means)}
+        totals = {name: arrays[f"means/applied_{number}"] for number, name in enumerate(header.applied)}
+        for name in means.applied.names if header.format_version == 1 else ():
+            sums[name] *= means.applied.share_before(
+                name, arrays["coupler/window"], header.means_count, header.step
+            )
+        means.resume(header.means_start, header.means_count, sums, totals)
 
 
-def _write_header(dataset: netCDF4.Dataset, simulation: Simulation, means: Means, lineage: Lineage) -> None:
+def _write_header(
+    dataset: netCDF4.Dataset,
+    simulation: Simulation,
+    means: Means,
+    sums: list[str],
+    applied: list[str],
+    lineage: Lineage,
+) -> None:
     model, timing, domain = simulation.case.model, simulation.timing, simulation.host.domain
     header = Header(
         model=model.name,
@@ -129,11 +160,13 @@ def _write_header(dataset: netCDF4.Dataset, simulation: Simulation, means: Means
         calendar=timing.clock.calendar,
         time=simulation.time,
         step=timing.dt,
-        means=list(means.sums),
+        means=sums,
         means_start=means.start,
         means_count=means.count,
         run_id=lineage.run_id,
         settings_digest=lineage.settings_digest,
+        applied=applied,
+        format_version=FORMAT_VERSION,
     )
     dataset.title = f"Restart of {model.name} at {timing.date(simulation.step)}"
     dataset.source = f"bgc-component {__version__}"
@@ -193,8 +226,15 @@ def _walk(group: netCDF4.Dataset, prefix: str = "") -> Iterator[tuple[str, Any]]
         yield from _walk(inner, f"{prefix}{name}/")
 
 
+def _escaped(key: str) -> str:
+    """A field may be named after a process, whose name can hold anything."""
+    return "/".join(quote(part, safe="") for part in key.split("/", 1))
+
+
 def _group(arrays: Mapping[str, NDArray[Any]], prefix: str) -> dict[str, NDArray[Any]]:
-    return {name.removeprefix(prefix): array for name, array in arrays.items() if name.startswith(prefix)}
+    return {
+        unquote(name.removeprefix(prefix)): array for name, array in arrays.items() if name.startswith(prefix)
+    }
 
 
 def _units(case: Case) -> dict[str, str]:

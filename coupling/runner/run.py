@@ -73,18 +73,18 @@ def _with_ranks_aside(case: Case, comm: "Intracomm", run: Callable[..., Summary]
             serve(build_component(case, comm), link)
         return None
 
-    def tell(is_needed: bool) -> None:
+    def notify_biology(is_needed: bool) -> None:
         for rank in range(link.hosts, comm.size) if is_writer(comm) else ():
             comm.send(is_needed, rank)
 
     def build() -> Component:
-        tell(is_needed=True)
+        notify_biology(is_needed=True)
         return build_component(case, comm)
 
     try:
         return run(host_comm, link=link, build=build)
     finally:
-        tell(is_needed=False)
+        notify_biology(is_needed=False)
 
 
 def _check_ranks(case: Case, comm: "Intracomm | None") -> None:
@@ -120,7 +120,7 @@ class _Run:
 
     def __init__(self, simulation: Simulation, overwrite: bool) -> None:
         self._simulation, self._overwrite = simulation, overwrite
-        self._means = Means(simulation.case.means, simulation.time)
+        self._means = Means(simulation)
         self._output = Output(simulation, self._means)
         self._lineage = lineage.Lineage.begin(resolved_case(simulation))
         self._owns_restart_path = overwrite

@@ -24,16 +24,15 @@ class Stepper(Protocol):
         """Take at least one step, and none past step `until`. Collective."""
 
 
-def make_stepper(simulation: Simulation, means: Means | None = None) -> Stepper:
+def make_stepper(simulation: Simulation, means: Means) -> Stepper:
     """The stepper for the simulation's kind of host."""
-    means = means or Means([], simulation.time)
     if isinstance(simulation.host, OceanHost):
         return _OceanStepper(simulation, simulation.host, means)
     return _ColumnStepper(simulation, simulation.host, means)
 
 
 def _diagnostics(simulation: Simulation, means: Means) -> list[str]:
-    return [name for name in means.names if name in simulation.case.diagnostics]
+    return [name for name in means.sampled if name in simulation.case.diagnostics]
 
 
 class _OceanStepper:
@@ -42,7 +41,7 @@ class _OceanStepper:
         self._diagnostics = _diagnostics(simulation, means)
         fields = self._fields()
         self._middle = {
-            name: np.empty_like(fields[name]) for name in (fields if self._diagnostics else means.names)
+            name: np.empty_like(fields[name]) for name in (fields if self._diagnostics else means.sampled)
         }
 
     def advance(self, until: int) -> None:
@@ -59,9 +58,8 @@ class _OceanStepper:
         run.coupler.after_transport(run.state)
         mark = run.charge("biology", mark)
         run.step += 1
-        if self._middle:
-            self._add_to_means(inputs)
-            run.charge("output", mark)
+        self._add_to_means(inputs)
+        run.charge("output", mark)
 
     def _fields(self) -> dict[str, Array]:
         return {**self._run.state, **self._run.coupler.pools}
@@ -99,8 +97,9 @@ class _ColumnStepper:
         steps = min(until, self._sampled.stop) - run.step
         batch = slice(run.step - self._sampled.start, run.step - self._sampled.start + steps)
         inputs, terms = _during(batch, self._inputs), _during(batch, self._host_terms)
-        if not self._means.names:
+        if not self._means.sampled:
             run.coupler.run_column(run.state, run.timing.dt, steps, **terms, **inputs)
+            self._means.add_many({}, steps)
             run.charge("biology and mixing", mark)
         else:
             start = {name: np.array(field) for name, field in {**run.state, **run.coupler.pools}.items()}
@@ -129,7 +128,7 @@ class _ColumnStepper:
             middle = _with_diagnostics(
                 self._run, self._side_by_side(steps), middle, self._diagnostics, inputs
             )
-        self._means.add_many(middle)
+        self._means.add_many(middle, steps)
 
     def _couple_side_by_side(self, steps: int) -> Coupler:
         """A coupler whose columns are the steps of a batch, to evaluate all their diagnostics in one call."""

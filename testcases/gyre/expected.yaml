@@ -4,12 +4,12 @@
 # back end it shows only that nothing has changed. tests/testcases/origins.py makes the table.
 #
 # The grid has half the cells along each axis, so that NumPy gets through in seconds.
-a spring, against the twin:
+a spring, against the NumPy back end:
   # With fixed sub-steps, round-off cannot tip a decision of the step control.
   set: [host.columns=20, host.rows=16, host.layers=8, time.duration=180d, coupling.substeps=4]
   checks:
     - name: basin means, every 10 days
-      origin: regression (own NumPy twin)
+      origin: regression (own NumPy back end)
       variables: [N, P, Z, D, primary_production, export_nitrogen]
       table: expected.csv
       relative: 1e-9

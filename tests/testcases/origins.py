@@ -44,7 +44,7 @@ def gyre():
     """The gyre's first run on the NumPy back end."""
     run = read_expectations(TESTCASES / "gyre" / "expected.yaml")[0]
     with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / "twin.nc"
+        path = Path(folder) / "reference.nc"
         run_case(load_case(TESTCASES / "gyre" / "case.yaml", [*run.set, "backend=numpy"], path))
         with closing(Results(path)) as results:
             means = {name: digest(results, name).mean for name in run.checks[0].variables}

@@ -55,7 +55,7 @@ def check_case(
     def check(comm: "Intracomm | None") -> Findings:
         header = check_files(loaded, comm, path, overwrite=True)
         with closing(build_simulation(loaded, comm, resume_at=header.time if header else None)) as simulation:
-            means = Means(loaded.means, simulation.time)
+            means = Means(simulation)
             Output(simulation, means)  # refuses names that clash
             if path and header:
                 restart.restore(path, header, simulation, means)

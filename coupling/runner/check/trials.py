@@ -18,8 +18,8 @@ from coupling.parallel import Communicator
 from coupling.reference.fixer import LEAST_MASS, TRACE
 
 REFINEMENT = 16  # steps of the reference for the splitting error, in one of the host's
-_LOOKS = 6  # at the Jacobian, spread over the span so that some are by day
-_CELLS_PER_LOOK = 1 << 15  # at a time, as a Jacobian is many times the state
+_SAMPLES = 6  # of the Jacobian, spread over the span so that some are by day
+_CELLS_PER_BATCH = 1 << 15  # at a time, as a Jacobian is many times the state
 
 Tracers = dict[str, Array]
 
@@ -46,14 +46,14 @@ class Trials:
         self._cells = np.zeros(wet.shape, dtype=bool)
         self._cells[interior] = wet[interior]
         self._scales: list[tuple[float, float]] = [(inf, 1.0)]
-        self._integrated = self._try(1, 1, self._look, **self._accurate)
-        self._unsplit = self._try(REFINEMENT, 1, splitting="strang", every=1, **self._accurate)
+        self._integrated = self._run_trial(1, 1, self._record_time_scales, **self._accurate)
+        self._unsplit = self._run_trial(REFINEMENT, 1, splitting="strang", every=1, **self._accurate)
         self.fastest, self.stiffness = min(Communicator(simulation.comm).gather(min(self._scales)))
 
     def integration_error(self, substeps: Substeps) -> float:
         """Of the case's scheme, against accurate reactions in the same splitting. Infinite if it fails."""
         try:
-            return self._difference(self._try(1, 1, substeps=substeps), self._integrated)
+            return self._difference(self._run_trial(1, 1, substeps=substeps), self._integrated)
         except IntegrationError:
             return inf
 
@@ -62,16 +62,18 @@ class Trials:
 
         The transport takes the reference's short steps in both, so that its own error does not count.
         """
-        return self._difference(self._try(divisor, REFINEMENT // divisor, **self._accurate), self._unsplit)
+        return self._difference(
+            self._run_trial(divisor, REFINEMENT // divisor, **self._accurate), self._unsplit
+        )
 
-    def _try(
+    def _run_trial(
         self,
         divisor: int,
-        moves: int,
-        look: Callable[[Coupler, dict[str, Any]], None] | None = None,
+        transport_steps: int,
+        record: Callable[[Coupler, dict[str, Any]], None] | None = None,
         **settings: Any,
     ) -> Tracers:
-        """The tracers at the end, when each coupled step has `moves` steps of the transport."""
+        """The tracers at the end, when each coupled step has `transport_steps` steps of the transport."""
         run, state = self._run, self._run.state
         settings = run.case.coupling.model_dump(exclude={"bgc_ranks"}) | {"mass_fixer": False} | settings
         coupler = Coupler(run.component, run.host.grid, run.comm, **settings)
@@ -79,14 +81,14 @@ class Trials:
         for name, field in self._start.items():
             state[name][...] = field
         dt, steps = run.timing.dt / divisor, self._steps * divisor
-        looks = np.linspace(0, steps - 1, _LOOKS).round()
+        sampled = np.linspace(0, steps - 1, _SAMPLES).round()
         for step in range(steps):
             time = run.time + step * dt
             inputs = run.forcing.at(time + dt / 2)
-            if look and step in looks:
-                look(coupler, inputs)
+            if record and step in sampled:
+                record(coupler, inputs)
             coupler.before_transport(state, dt, **inputs)
-            self._transport(time + dt / moves * np.arange(moves), dt / moves)
+            self._transport(time + dt / transport_steps * np.arange(transport_steps), dt / transport_steps)
             coupler.after_transport(state)
         coupler.close()
         return {name: field.copy() for name, field in state.items()}
@@ -99,14 +101,14 @@ class Trials:
             return
         terms, c = host.column_terms(starts + dt / 2), np.array(list(state.values()))
         supply = np.array([[terms.get("supply", {}).get(name, 0.0)] for name in state])
-        for move in range(len(starts)):
+        for step in range(len(starts)):
             if "diffusivity" in terms:
-                c = mix(c, host.target.thickness, terms["diffusivity"][move, :-1], dt)
+                c = mix(c, host.target.thickness, terms["diffusivity"][step, :-1], dt)
             c = c + dt * supply
         for field, values in zip(state.values(), c, strict=True):
             field[...] = values
 
-    def _look(self, coupler: Coupler, given: dict[str, Any]) -> None:
+    def _record_time_scales(self, coupler: Coupler, given: dict[str, Any]) -> None:
         run, inputs = self._run, dict(given)
         model, faces = run.case.model, run.host.target.faces
         inputs |= inputs.pop("inputs", {})
@@ -126,8 +128,8 @@ class Trials:
 
     def _batches(self) -> Iterator[tuple[NDArray[np.intp], ...]]:
         cells = np.flatnonzero(self._cells)
-        for first in range(0, len(cells), _CELLS_PER_LOOK):
-            yield np.unravel_index(cells[first : first + _CELLS_PER_LOOK], self._cells.shape)
+        for first in range(0, len(cells), _CELLS_PER_BATCH):
+            yield np.unravel_index(cells[first : first + _CELLS_PER_BATCH], self._cells.shape)
 
     def _difference(self, trial: Tracers, reference: Tracers) -> float:
         masses = self._totals({name: np.abs(c) for name, c in reference.items()})

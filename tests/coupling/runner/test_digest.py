@@ -6,8 +6,8 @@ import netCDF4
 import numpy as np
 import pytest
 
+from coupling.output import results
 from coupling.output.digest import digest
-from coupling.runner import results
 
 
 @pytest.mark.parametrize("block", [1 << 20, 700, 1], ids=["at once", "by records", "by levels"])

@@ -11,7 +11,7 @@ import pytest
 
 DAY = 86400.0
 AVERAGED = ["output.every=4 d", "output.means=[P, uptake]", "output.diagnostics=[par]", "restart.path=r.nc"]
-FORMAT_1 = Path(__file__).parent / "format_1"
+FORMAT_1, FORMAT_2 = (Path(__file__).parent / name for name in ("format_1", "format_2"))
 
 
 def options(settings):
@@ -132,10 +132,10 @@ def test_a_damaged_foreign_or_later_file_is_refused(bgc, read):
     Path("cut.nc").write_bytes(whole[:-100])
     Path("flipped.nc").write_bytes(whole.replace(values, bytes([values[0] ^ 1]) + values[1:]))
     with netCDF4.Dataset("r.nc", "a") as later:
-        later.format_version = 2
+        later.format_version = 3
     refusals = {"cut.nc": "damaged", "flipped.nc": "damaged", "column.nc": "is no restart file"}
     for path, message in (
-        refusals | {"absent.nc": "no restart file", "r.nc": "has restart format 2"}
+        refusals | {"absent.nc": "no restart file", "r.nc": "has restart format 3"}
     ).items():
         assert message in bgc("run", "column.yaml", "--restart", path, "--output", "b.nc", status=2).stderr
 
@@ -173,3 +173,82 @@ def test_a_restart_of_format_1_from_within_a_window_still_continues(bgc, read, s
     output = read("settling.nc")
     assert output["A"][-1] == pytest.approx(2 * np.exp(-2), rel=1e-4)
     np.testing.assert_allclose(output["total_nitrogen"], 2 * 40 + 1, rtol=1e-13)
+
+
+@pytest.mark.parametrize("splitting", ["lie", "concurrent"])
+def test_a_half_finished_mean_of_format_1_counts_no_part_of_a_window_twice_or_never(bgc, read, splitting):
+    """Version 0.1.0 wrote these at day 3 with the same settings. Never write them again."""
+    settings = ["host={type: box, depth: 40}", f"coupling={{splitting: {splitting}, every: 8}}"]
+    settings += ["output={every: 2 d, means: [decay, export_nitrogen]}", "model.parameters.k=0.01"]
+    restart = FORMAT_1.with_name("format_1_means") / f"{splitting}.nc"
+    bgc("run", FORMAT_1 / "case.yaml", *settings, "--restart", restart, "--output", "rest.nc")
+    output = read("rest.nc")
+    assert (output["time_bounds"][-1] / DAY).tolist() == [2, 4]
+    # The first day is still that version's estimate. Half a window more or less would be 17 %.
+    assert output["decay"][-1] * 2 * DAY == pytest.approx(2 * (np.exp(-0.02) - np.exp(-0.04)), rel=0.01)
+
+
+@pytest.mark.parametrize("backend", ["numpy", "fortran"])
+@pytest.mark.parametrize("splitting", ["strang", "concurrent"])
+def test_a_restart_of_format_2_still_continues_its_window_and_its_means(bgc, read, splitting, backend):
+    run = ["run", FORMAT_2 / "case.yaml", f"coupling.splitting={splitting}", f"backend={backend}"]
+    bgc(*run, "--restart", FORMAT_2 / f"{splitting}.nc", "--output", "rest.nc")
+    bgc(*run, "--output", "whole.nc")
+    rest, whole = read("rest.nc"), read("whole.nc")
+    assert (rest["time_bounds"] / DAY).tolist() == [[3, 3], [2, 4]]
+    np.testing.assert_allclose(rest["decay"][-1] * 2 * DAY, 2 * (np.exp(-1) - np.exp(-2)), rtol=1e-4)
+    np.testing.assert_allclose(rest["export_nitrogen"][-1] * 2, whole["mud"][2] - whole["mud"][1], rtol=1e-9)
+    np.testing.assert_allclose(rest["A"][-1], whole["A"][-1], rtol=1e-9)
+    np.testing.assert_allclose(rest["total_nitrogen"], whole["total_nitrogen"][0], rtol=1e-13)
+
+
+def reorder(path, first, second):
+    """Swap the lines of a model that declare two tracers."""
+    lines = Path(path).read_text().splitlines()
+    one, other = ([line.split(" = ")[0] for line in lines].index(name) for name in (first, second))
+    lines[one], lines[other] = lines[other], lines[one]
+    Path(path).write_text("\n".join(lines))
+
+
+@pytest.mark.parametrize("splitting", ["strang", "concurrent"])
+def test_a_restart_of_format_2_continues_when_the_tracers_are_reordered(bgc, read, splitting):
+    shutil.copytree(FORMAT_2, "kept")
+    run = ["run", "kept/case.yaml", f"coupling.splitting={splitting}", "--restart", f"kept/{splitting}.nc"]
+    bgc(*run, "--output", "same.nc")
+    reorder("kept/model.py", "A", "B")
+    bgc(*run, "--output", "reordered.nc")
+    same, reordered = read("same.nc"), read("reordered.nc")
+    for name in ("A", "B", "mud", "decay", "export_nitrogen", "budget_nitrogen_start"):
+        np.testing.assert_allclose(reordered[name], same[name], rtol=1e-12, err_msg=name)
+    assert abs(reordered["budget_nitrogen_host_error"]).max() < 1e-13 * same["total_nitrogen"][0]
+
+
+def test_a_restart_of_format_1_is_refused_when_the_tracers_are_reordered(bgc):
+    shutil.copytree(FORMAT_1, "kept")
+    reorder("kept/model.py", "A", "B")
+    stderr = bgc("run", "kept/case.yaml", "--restart", "kept/restart.nc", status=2).stderr
+    assert "in the order A, B, mud, but the model declares B, A, mud" in stderr
+
+
+@pytest.mark.parametrize(
+    ("ranks", "coupling"), [(None, "{}"), (3, "{}"), (3, "{splitting: concurrent, bgc_ranks: 1}")]
+)
+def test_a_changed_ratio_of_elements_is_refused_once(launch, write, ranks, coupling):
+    write(
+        "algae.py",
+        """
+        import bgc_component as bgc
+
+        model = bgc.Model("algae")
+        ratio = model.parameter("c_to_n", 6.625, "1")
+        model.tracer("P", "mmol m-3", initial=1.0, contains={"nitrogen": 1, "carbon": ratio})
+        """,
+    )
+    settings = ["backend=numpy", "model={file: algae.py}", f"coupling={coupling}", "restart.path=r.nc"]
+    run = ["bgc", "run", "basin.yaml", *options(settings)]
+    launch(*run, "--set", "time.duration=1 d", ranks=ranks)
+    changed = ["--set", "model.parameters.c_to_n=7", "--restart", "r.nc", "--output", "b.nc"]
+    stderr = launch(*run, *changed, ranks=ranks, status=2, timeout=60).stderr
+    assert stderr.count("r.nc does not fit this case. A unit of 'P' counts for 7 of carbon") == 1
+    assert "Traceback" not in stderr
+    assert not Path("b.nc").exists()

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 FLUXES = "output.diagnostics=[chlorophyll, primary_production, export_nitrogen]"
-BOOKS = ["Time series", "Production and export", "Budget", "Mass fixer", "Settings"]
+LAST_CHAPTERS = ["Time series", "Production and export", "Budget", "Mass fixer", "Settings"]
 PRODUCTION = "Primary production of nitrogen"
 
 
@@ -32,7 +32,7 @@ def assert_self_contained(page):
 )
 def test_a_hosts_page_has_its_chapters_and_the_mean_production(report, read, case, chapters, axis):
     page, output = report(case, FLUXES, "output.export_depth=10"), read("run.nc")
-    assert page.texts("h2") == [*chapters, *BOOKS]
+    assert page.texts("h2") == [*chapters, *LAST_CHAPTERS]
     assert_self_contained(page)
     assert {axis, "mmol m⁻² d⁻¹"} <= {label for labels in page.labels for label in labels}
 
