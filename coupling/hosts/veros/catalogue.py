@@ -20,7 +20,7 @@ _REMEDY = "Give the plugin a prefix for its names, such as prefix='bgc_'."
 
 
 class Catalogue:
-    """Veros's name and description of each tracer, tendency, pool, diagnostic and entry of the books.
+    """Veros's name and description of each tracer, tendency, pool, diagnostic, budget term and correction.
 
     All but the diagnostics have Veros's three time levels, so that a record shows them at one moment.
     """
@@ -38,7 +38,7 @@ class Catalogue:
         self.corrections: dict[tuple[str, str], str] = {}  # by tracer and kind
         self._add_state(component)
         self._add_diagnostics(component, [diagnostics] if isinstance(diagnostics, str) else diagnostics)
-        self._add_books(component)
+        self._add_budgets(component)
 
     @property
     def state(self) -> list[str]:
@@ -84,20 +84,20 @@ class Catalogue:
             dimensions = T_GRID if name in component.diagnostics else T_HOR
             self.diagnostics[name] = self._add(name, dimensions, units, meaning or name)
 
-    def _add_books(self, component: Component) -> None:
+    def _add_budgets(self, component: Component) -> None:
         for element, units in component.element_units.items():
             for term in (field.name for field in fields(Budget)):
                 name, meaning = f"budget_{element}_{term}", f"{element} budget: {term.replace('_', ' ')}"
                 if term == "end":
                     name, meaning = f"total_{element}", f"inventory of {element}"
-                self.budgets[element, term] = self._add_figure(name, _amount(units), meaning)
+                self.budgets[element, term] = self._add_scalar(name, _amount(units), meaning)
         for name, tracer in component.model.tracers.items():
             for kind in (field.name for field in fields(Correction)):
                 units = "1" if kind == "largest" else _amount(tracer.units)
                 meaning = f"{kind} correction of {name} by the mass fixer"
-                self.corrections[name, kind] = self._add_figure(f"fixer_{name}_{kind}", units, meaning)
+                self.corrections[name, kind] = self._add_scalar(f"fixer_{name}_{kind}", units, meaning)
 
-    def _add_figure(self, name: str, units: str, meaning: str) -> str:
+    def _add_scalar(self, name: str, units: str, meaning: str) -> str:
         return self._add(name, TIMESTEPS, units, meaning, dtype="float64")
 
     def _add(self, name: str, dimensions: tuple[str, ...], units: str, meaning: str, **more: Any) -> str:

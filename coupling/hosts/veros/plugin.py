@@ -12,8 +12,8 @@ from veros.state import VerosState
 from bgc_component import BgcWarning, Component, InputError, Model
 from bgc_component.errors import suggest
 from coupling import Coupler
-from coupling.hosts.veros.books import Books
 from coupling.hosts.veros.catalogue import Catalogue
+from coupling.hosts.veros.diagnostic import CouplerDiagnostic
 from coupling.hosts.veros.forcing import Forcing, Source
 
 _SERIES = "1.7"  # the transport calls routines that Veros does not promise to keep
@@ -41,18 +41,18 @@ class Plugin:
     ) -> None:
         _check_veros()
         _check_options(options)
-        # The twin describes the model at once. The kernel is compiled at set-up, when the ranks are known.
-        twin = Component(model, parameters, backend="numpy")
-        self._model, self._parameters = twin.model, dict(parameters or {})
+        # The NumPy back end needs no compiler. The kernel is compiled at set-up, when the ranks are known.
+        uncompiled = Component(model, parameters, backend="numpy")
+        self._model, self._parameters = uncompiled.model, dict(parameters or {})
         self._backend, self._options = backend, options
-        self._catalogue = Catalogue(twin, diagnostics, prefix)
-        self._forcing = Forcing(twin.model, inputs or {}, self._catalogue.diagnostics)
+        self._catalogue = Catalogue(uncompiled, diagnostics, prefix)
+        self._forcing = Forcing(uncompiled.model, inputs or {}, self._catalogue.diagnostics)
         self.__name__ = f"{prefix}bgc"
         self.__VEROS_INTERFACE__ = {
             "setup_entrypoint": self._set_up,
             "run_entrypoint": self._step,
             "variables": self._catalogue.variables,
-            "diagnostics": [type("Books", (Books,), {"name": self.__name__})],
+            "diagnostics": [type("CouplerDiagnostic", (CouplerDiagnostic,), {"name": self.__name__})],
         }
 
     def _set_up(self, state: VerosState) -> None:

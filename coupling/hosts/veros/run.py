@@ -1,6 +1,6 @@
 """A model's run inside one Veros state: the coupler's two calls around Veros's transport."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from veros.state import VerosState
 
 from bgc_component import Component, Layout
 from coupling import Coupler, Grid
+from coupling.hosts.applied import AppliedAmounts
 from coupling.hosts.veros.catalogue import Catalogue
 from coupling.hosts.veros.forcing import Forcing
 from coupling.hosts.veros.transport import HALO, Transport, fill_halo
@@ -33,7 +34,8 @@ class Run:
     ) -> None:
         vs = state.variables
         self.catalogue, self._forcing = catalogue, forcing
-        self.coupler = Coupler(component, _grid(state), comm, **options)
+        self._component, self._grid = component, _grid(state)
+        self.coupler = Coupler(component, self._grid, comm, **options)
         self._tracers = {name: np.zeros(vs.maskT.shape, vs.temp.dtype) for name in catalogue.tracers}
         self._has_begun = False
         with vs.unlock():
@@ -42,13 +44,18 @@ class Run:
             for variable in catalogue.pools.values():
                 _settle_initial_values(state, variable, vs.maskT[..., -1])
 
+    def accumulate(self, diagnostics: Collection[str]) -> AppliedAmounts:
+        """Have the coupler add up what it applies of these diagnostics."""
+        like = next(iter(self._tracers.values()))
+        return AppliedAmounts(self._component, self.coupler, self._grid, like, diagnostics)
+
     def step(self, state: VerosState) -> None:
         """This is collective."""
         vs, coupler, tracers = state.variables, self.coupler, self._tracers
         inputs = self._forcing.sample(state)
         self._load(state)
         if not self._has_begun:
-            self._store_books(state, vs.tau)
+            self._store_budgets(state, vs.tau)
             self._has_begun = True
         if wanted := self.catalogue.diagnostics:  # of level `tau`, which is what Veros writes after this step
             for name, values in coupler.get_diagnostics(tracers, wanted, inputs=inputs).items():
@@ -65,7 +72,7 @@ class Run:
             _store(state, variable, vs.taup1, fill_halo(state, tracers[name]))
         for name, variable in self.catalogue.pools.items():
             _store(state, variable, vs.taup1, fill_halo(state, coupler.pools[name]))
-        self._store_books(state, vs.taup1)
+        self._store_budgets(state, vs.taup1)
 
     def _load(self, state: VerosState) -> None:
         vs = state.variables
@@ -74,7 +81,7 @@ class Run:
         for name, variable in self.catalogue.pools.items():
             self.coupler.pools[name][...] = getattr(vs, variable)[..., vs.tau]
 
-    def _store_books(self, state: VerosState, level: int) -> None:
+    def _store_budgets(self, state: VerosState, level: int) -> None:
         budgets, corrections = self.coupler.budget(self._tracers), self.coupler.corrections()
         for (element, term), variable in self.catalogue.budgets.items():
             _store(state, variable, level, getattr(budgets[element], term))

@@ -1,4 +1,4 @@
-"""Biology, the fixer and the books inside real Veros."""
+"""Biology, the fixer and the budgets inside real Veros."""
 
 import json
 

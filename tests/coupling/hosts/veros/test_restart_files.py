@@ -18,8 +18,8 @@ def assert_same_bits(plugin, whole, resumed):
     ours, theirs = whole.state.variables, resumed.state.variables
     for name in ("temp", *plugin.__VEROS_INTERFACE__["variables"]):
         np.testing.assert_array_equal(theirs.get(name), ours.get(name), err_msg=name)
-    books = [setup.state.diagnostics["bgc"].coupler.get_restart() for setup in (whole, resumed)]
-    np.testing.assert_equal(*books)
+    saved = [setup.state.diagnostics["bgc"].coupler.get_restart() for setup in (whole, resumed)]
+    np.testing.assert_equal(*saved)
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""The coupler's memory as a Veros diagnostic, which is how it gets into Veros's restart files."""
+"""The coupler's state as a Veros diagnostic, which is how it gets into Veros's restart files."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -14,6 +14,7 @@ from veros.variables import T_GRID, Variable
 from bgc_component import InputError
 from bgc_component.arrays import Array
 from coupling import Coupler
+from coupling.hosts.veros.averages import AppliedAverages
 
 if TYPE_CHECKING:
     from coupling.hosts.veros.run import Run
@@ -22,7 +23,7 @@ if TYPE_CHECKING:
 _FIELD, _STORED_FIELD = "field/", "field."
 
 
-class Books(VerosDiagnostic):  # type: ignore[misc]
+class CouplerDiagnostic(VerosDiagnostic):  # type: ignore[misc]
     """`state.diagnostics["bgc"]`. With an `output_frequency`, it logs the budgets.
 
     Veros asks for `var_meta`, `extra_dimensions` and `variables` when it reads or writes a restart. What the
@@ -65,7 +66,10 @@ class Books(VerosDiagnostic):  # type: ignore[misc]
         state.diagnostics["snapshot"].output_variables += run.catalogue.variables
 
     def initialize(self, state: VerosState) -> None:
-        """Prepare for the restart that Veros reads next, if any."""
+        """Find what Veros averages, and prepare for the restart that it reads next, if any."""
+        self._averages = AppliedAverages(state, self._run)
+        if self._averages.variables:
+            self.sampling_frequency = state.settings.dt_tracer
         path = _restart_path(state)
         if path is None:
             return
@@ -81,10 +85,13 @@ class Books(VerosDiagnostic):  # type: ignore[misc]
         if not self._levels:
             self._resume(state)
         self._run.step(state)
-        self._levels[int(state.variables.taup1)] = _as_entries(self.coupler.get_restart())
+        self._averages.add_step(state)
+        saved = self.coupler.get_restart() | self._averages.get_restart()
+        self._levels[int(state.variables.taup1)] = _as_entries(saved)
 
     def diagnose(self, state: VerosState) -> None:
-        """The books are kept in every step."""
+        """Veros calls this after its own diagnostics have taken their samples, and before they write."""
+        self._averages.replace_samples(state)
 
     def output(self, state: VerosState) -> None:
         vs, catalogue = state.variables, self._run.catalogue
@@ -133,14 +140,20 @@ class Books(VerosDiagnostic):  # type: ignore[misc]
         """Veros has no hook after it has read a restart, so the first step takes over what it read."""
         for variable in self._run.catalogue.state:
             state.var_meta[variable].write_to_restart = True
+        saved = {key.replace(_STORED_FIELD, _FIELD, 1): array for key, array in vars(self._read).items()}
         if self._unsaved_means:
             self._begin_means_again(state)
-        if saved := vars(self._read):
-            self.coupler.set_restart({key.replace(_STORED_FIELD, _FIELD, 1): saved[key] for key in saved})
+        else:
+            self._averages.set_restart(state, saved)
+        if saved:
+            empty = {key: array for key, array in self.coupler.get_restart().items() if not array.size}
+            self.coupler.set_restart(empty | saved)
 
 
 def _as_entries(saved: Mapping[str, Array]) -> SimpleNamespace:
-    return SimpleNamespace(**{key.replace(_FIELD, _STORED_FIELD, 1): np.array(saved[key]) for key in saved})
+    """Veros cannot write an empty array, such as the budgets of a model without elements."""
+    kept = {key: np.array(array) for key, array in saved.items() if array.size}
+    return SimpleNamespace(**{key.replace(_FIELD, _STORED_FIELD, 1): kept[key] for key in kept})
 
 
 def _dimensions(key: str, array: Array) -> tuple[str, ...]:
