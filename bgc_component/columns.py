@@ -105,7 +105,9 @@ class Columns:
 
     def cell(self, column: int, level: int) -> tuple[int, ...]:
         """The index in the host's arrays of a level, counted from the surface, of a column."""
-        places = zip(self._axes, (level, *np.unravel_index(column, self.extent[::-1])), strict=False)
+        places = zip(
+            self._axes, (level, *map(int, np.unravel_index(column, self.extent[::-1]))), strict=False
+        )
         return tuple(range(self.shape[axis])[self._interior[axis]][at] for axis, at in sorted(places))
 
     def _spread(self, name: str, array: Array, kind: Kind) -> Array:

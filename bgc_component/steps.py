@@ -131,6 +131,8 @@ def check_count(name: str, value: object, alternative: str = "") -> None:
 
 def check_dt(dt: float) -> float:
     """The step in seconds."""
+    if type(dt) is float and 0 <= dt < math.inf:
+        return dt
     try:
         if np.asarray(dt).dtype.kind in "fiu" and math.isfinite(dt) and dt >= 0:  # a timedelta64 is not
             return float(dt)

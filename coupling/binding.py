@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bgc_component.arrays import Array, State, check_distinct, pick, readable, writable
-from bgc_component.columns import ABSENT, Columns, Field, Kind
+from bgc_component.columns import ABSENT, Columns, Field, Kind, Tile
 from bgc_component.errors import InputError
 from bgc_component.language.declarations import Input
 from coupling.grid import Grid, find_invalid, find_tile, hosts_thickness, name_cell
@@ -36,6 +36,7 @@ class Binding:
         self.fields: list[Field | None] = [None] * self.applied.stop
         self.table = np.zeros((len(ABSENT), len(self.fields)), dtype=np.int64, order="F")
         self.columns: Columns = None  # type: ignore[assignment]  # until a state has been seen
+        self.tile: Tile
         self.given: Mapping[str, ArrayLike] = {}
         self.layers = hosts_thickness(grid)
         self._first_input = 2 + len(tracers) + len(self._pools)

@@ -33,11 +33,11 @@ class _Link(ctypes.Structure):
 
 class _Callbacks:
     def __init__(self) -> None:
-        self._failure: BaseException | None = None
+        self.failure: BaseException | None = None
 
     def raise_failure(self) -> None:
-        if self._failure:
-            failure, self._failure = self._failure, None
+        if self.failure:
+            failure, self.failure = self.failure, None
             raise failure
 
     def _guarded(self, function: Callable[..., None]) -> Callable[..., None]:
@@ -45,7 +45,7 @@ class _Callbacks:
             try:
                 function(*arguments)
             except BaseException as failure:
-                self._failure = self._failure or failure
+                self.failure = self.failure or failure
 
         return call
 
@@ -126,4 +126,4 @@ class Thread(_Callbacks):
 
 
 def _words(address: int, count: int) -> Array:
-    return np.frombuffer((ctypes.c_int64 * count).from_address(address), dtype=np.int64)
+    return np.frombuffer(memoryview((ctypes.c_int64 * count).from_address(address)), dtype=np.int64)

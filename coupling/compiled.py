@@ -63,6 +63,7 @@ class CompiledEngine:
         fortran.use_thread(self._handle, *self._thread.addresses)
         self._callbacks = [team, self._thread]
         weakref.finalize(self, _destroy, fortran, self._handle, self._callbacks)
+        self._no_inflow = table([None] * self._tracers)
         self.steps, self.is_in_step = 0, False
 
     def use_ranks(self, comm: "Comm", columns: Sequence[int]) -> None:
@@ -89,7 +90,7 @@ class CompiledEngine:
         self._call(self._fortran.before, dt)
 
     def resume(self, inflow: Sequence[Field | None], totals: Array) -> None:
-        self._call(self._fortran.resume, table(inflow), totals)
+        self._call(self._fortran.resume, table(inflow) if any(inflow) else self._no_inflow, totals)
 
     def after_transport(self) -> None:
         try:
@@ -145,7 +146,8 @@ class CompiledEngine:
         count, self.steps, is_in_step = fortran.leave(handle)
         self.is_in_step = bool(is_in_step)
         for callbacks in self._callbacks:
-            callbacks.raise_failure()
+            if callbacks.failure:
+                callbacks.raise_failure()
         if count:
             report(self._setup, [fortran.get_event(handle, number) for number in range(count)])
         return result

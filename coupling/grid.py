@@ -83,7 +83,7 @@ def hosts_thickness(grid: Grid) -> ArrayLike:
 def find_regions(grid: Grid, columns: Columns) -> Array:
     """Each column's region. On land it may be anything."""
     regions = columns.flat("regions", np.asarray(0 if grid.regions is None else grid.regions), "surface")[0]
-    return np.clip(regions.astype(np.int64), -1, 2**30).astype(np.int32)
+    return np.asarray(np.clip(regions.astype(np.int64), -1, 2**30), dtype=np.int32)
 
 
 def find_tile(grid: Grid, like: Array) -> Tile:

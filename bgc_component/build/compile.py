@@ -34,7 +34,7 @@ import('python').find_installation(pure: false).extension_module(
 def compile_extension(module: str, sources: Mapping[str, str], toolchain: Toolchain, plain: int = 1) -> bytes:
     """The shared library for `sources` (file name to text), of which f2py wraps the last.
 
-    The last `plain` of them have no loop worth tuning, and compile faster with less optimisation.
+    The last `plain` of them have no loop worth tuning. If they are several, less optimisation saves time.
     """
     import ninja
     from numpy import f2py
@@ -69,7 +69,7 @@ def compile_extension(module: str, sources: Mapping[str, str], toolchain: Toolch
             module=module,
             fast=_meson_list(fast),
             others=_meson_list([*others, *wrappers, "fortranobject.c"]),
-            lighter=_meson_list("-O2" if flag == "-O3" else flag for flag in toolchain.flags),
+            lighter=_meson_list("-O2" if flag == "-O3" and plain > 1 else flag for flag in toolchain.flags),
             includes=_meson_list(["-O1", f"-I{np.get_include()}", f"-I{f2py_include}"]),
             flags=_meson_list(toolchain.flags),
         )

@@ -73,7 +73,7 @@ class Conservation:
         return np.array([read(f, where) for f in self._bound.tracers]), read(self._bound.thickness, where)
 
     def _read_pools(self, where: Array) -> Array:
-        pools = [read(field, where.any(axis=0, keepdims=True)) for field in self._bound.pools]
+        pools = [read(field, np.atleast_2d(where.any(axis=0))) for field in self._bound.pools]
         return np.reshape(pools, (len(pools), where.shape[1]))
 
     @np.errstate(all="ignore")

@@ -11,6 +11,7 @@ from coupling.engine import Setup, Snapshot
 TRACE = 1e-5  # below this share of its element, a tracer is judged against the element's inventory
 LEAST_MASS = 1e-40  # the exact sums, which end at 1e-60, begin to round less
 _UNSEEN = 4e-16  # a smaller share of the mass would change no value, so it stays pending
+_ROUND_OFF = {False: 1e-11, True: 1e-6}  # of a step, by whether the state has single precision
 
 
 class Plan(NamedTuple):
@@ -38,11 +39,11 @@ class Policy:
         error = made @ weights - extents @ gains
         scale = (np.abs(made) + np.abs(others)) @ np.abs(weights) + np.abs(extents) @ np.abs(gains)
         share = (error - self.error) / (scale + LEAST_MASS)
-        round_off = (1e-6 if is_single else 1e-11) * (step - self.checked_at + 1)
+        round_off = _ROUND_OFF[is_single] * (step - self.checked_at + 1)
         if (np.abs(share) > round_off).any() and not self._has_warned_of_leak:
             self._has_warned_of_leak = True
             region, element = np.unravel_index(np.argmax(np.abs(share)), share.shape)
-            messages.warn_of_leak(step, self._contents.elements[element], share[region, element])
+            messages.warn_of_leak(step, self._contents.elements[int(element)], share[region, element])
         return error, round_off
 
     def find_deficits(self, mass: Array, balances: Array, step: int, is_single: bool) -> tuple[Array, Array]:
@@ -68,6 +69,11 @@ class Policy:
         inventory = np.abs(expected)
         for tracer, element in np.argwhere(weights > 0)[::-1]:
             inventory[:, tracer] = np.abs(expected) @ np.abs(weights[:, element]) / weights[tracer, element]
+        # A tracer that has been used up is still judged against the round-off of what it once was.
+        made, others = (
+            balances[:, mass.shape[1] + n :][:, : mass.shape[1]] for n in (0, len(self._contents.variables))
+        )
+        inventory = np.maximum(inventory, _ROUND_OFF[is_single] / TRACE * (np.abs(made) + np.abs(others)))
         is_exhausted = (expected < 0) & (-expected < TRACE * inventory)  # it cannot give up round-off yet
         return np.where(is_exhausted, -mass, deficit), inventory
 

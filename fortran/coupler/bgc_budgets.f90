@@ -5,7 +5,7 @@
 module bgc_budgets
   use bgc_kernels, only: at_floor, at_surface, in_water, model_t
   use bgc_kinds, only: dp, int64
-  use bgc_sums, only: carry, sum_words, to_real
+  use bgc_sums, only: add_sum, sum_words, to_real
   implicit none
   private
   public :: new_budget, record_mass, add_to_term, total_mass, find_balances, amounts, element_budgets
@@ -55,10 +55,17 @@ contains
     type(mass_budget_t), intent(inout) :: budget
     integer(int64), intent(in) :: mass(:, :, :)  !< (word, variable, region) [tracer units m3]
     integer, intent(in) :: term
+    integer(int64) :: now(sum_words)
+    integer :: j, region, offset
 
-    budget%mass(:, :, :) = mass - budget%mass
-    call add_rows(budget%terms, (merge(term, start, budget%is_open) - 1)*size(mass, 2), budget%mass)
-    budget%mass(:, :, :) = mass
+    offset = (merge(term, start, budget%is_open) - 1)*size(mass, 2)
+    do region = 1, size(mass, 3)
+      do j = 1, size(mass, 2)
+        now = mass(:sum_words, j, region)
+        call add_sum(now - budget%mass(:sum_words, j, region), budget%terms(:, offset + j, region))
+        budget%mass(:sum_words, j, region) = now
+      end do
+    end do
     budget%is_open = .true.
   end subroutine record_mass
 
@@ -66,26 +73,16 @@ contains
     type(mass_budget_t), intent(inout) :: budget
     integer, intent(in) :: term
     integer(int64), intent(in) :: sums(:, :, :)  !< (word, row, region) [tracer units m3]
-
-    call add_rows(budget%terms, (term - 1)*size(budget%mass, 2), sums)
-  end subroutine add_to_term
-
-  pure subroutine add_rows(terms, offset, sums)
-    integer(int64), intent(inout), contiguous :: terms(:, :, :)
-    integer, intent(in) :: offset
-    integer(int64), intent(in) :: sums(:, :, :)
+    integer(int64) :: part(sum_words)
     integer :: row, region
 
     do region = 1, size(sums, 3)
       do row = 1, size(sums, 2)
-        if (all(sums(:sum_words, row, region) == 0)) cycle
-        associate (total => terms(:sum_words, offset + row, region))
-          total = total + sums(:sum_words, row, region)
-          call carry(total)
-        end associate
+        part = sums(:sum_words, row, region)
+        call add_sum(part, budget%terms(:, (term - 1)*size(budget%mass, 2) + row, region))
       end do
     end do
-  end subroutine add_rows
+  end subroutine add_to_term
 
   !> The mass that a budget's terms add up to, as (word, variable, region).
   pure function total_mass(model, terms) result(mass)
@@ -93,7 +90,7 @@ contains
     integer(int64), intent(in) :: terms(:, :, :)
     integer(int64) :: mass(sum_words, model%variables, size(terms, 3))
 
-    mass = sum_of(model, terms, [start, transport, elsewhere, inflow, fixer, biology])
+    call add_terms(model%variables, terms, [start, transport, elsewhere, inflow, fixer, biology], mass)
   end function total_mass
 
   !> What the fixer needs of a budget. For each tracer, the host's error that has not been undone. For each variable,
@@ -104,25 +101,31 @@ contains
     integer(int64), intent(out) :: balances(:, :, :)  !< (word, row, region) [tracer units m3]
 
     associate (t => model%tracers, v => model%variables)
-      balances(:, :v, :) = sum_of(model, terms, [transport, fixer])
-      balances(:, t + 1:t + v, :) = sum_of(model, terms, [biology, lost, withheld])
-      balances(:, t + v + 1:t + 2*v, :) = sum_of(model, terms, [start, transport, elsewhere, inflow, fixer])
-      balances(:, t + 2*v + 1:, :) = terms(:, lost*v + 1:, :)
+      call add_terms(v, terms, [transport, fixer], balances(:, :t, :))
+      call add_terms(v, terms, [biology, lost, withheld], balances(:, t + 1:t + v, :))
+      call add_terms(v, terms, [start, transport, elsewhere, inflow, fixer], balances(:, t + v + 1:t + 2*v, :))
+      call add_terms(v, terms, [external], balances(:, t + 2*v + 1:, :))
     end associate
   end subroutine find_balances
 
-  pure function sum_of(model, terms, chosen) result(sums)
-    type(model_t), intent(in) :: model
+  pure subroutine add_terms(variables, terms, chosen, sums)
+    integer, intent(in) :: variables
     integer(int64), intent(in) :: terms(:, :, :)
     integer, intent(in) :: chosen(:)
-    integer(int64) :: sums(sum_words, model%variables, size(terms, 3))
-    integer :: n
+    integer(int64), intent(out) :: sums(:, :, :)  !< of their first rows
+    integer(int64) :: total(sum_words)
+    integer :: n, row, region
 
-    sums = 0
-    do n = 1, size(chosen)
-      sums = sums + terms(:, (chosen(n) - 1)*model%variables + 1:chosen(n)*model%variables, :)
+    do region = 1, size(sums, 3)
+      do row = 1, size(sums, 2)
+        total = 0
+        do n = 1, size(chosen)
+          total = total + terms(:sum_words, (chosen(n) - 1)*variables + row, region)
+        end do
+        sums(:sum_words, row, region) = total
+      end do
     end do
-  end function sum_of
+  end subroutine add_terms
 
   !> Each variable's sum over some terms and all regions [tracer units m3].
   pure function amounts(model, terms, chosen)
@@ -130,8 +133,10 @@ contains
     integer(int64), intent(in) :: terms(:, :, :)
     integer, intent(in) :: chosen(:)
     real(dp) :: amounts(model%variables)
+    integer(int64) :: sums(sum_words, model%variables, size(terms, 3))
 
-    amounts = to_real(sum(sum_of(model, terms, chosen), 3))
+    call add_terms(model%variables, terms, chosen, sums)
+    amounts = to_real(sum(sums, 3))
   end function amounts
 
   !> Each element's budget over all regions.

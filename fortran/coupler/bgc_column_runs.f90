@@ -2,10 +2,11 @@
 module bgc_column_runs
   use bgc_conservation, only: add_inflow
   use bgc_engines, only: engine_t
-  use bgc_fields, only: field_t, is_linked, set_value, value_at
+  use bgc_fields, only: field_t, is_linked
   use bgc_kinds, only: dp, int64
   use bgc_mixing, only: mix
   use bgc_splittings, only: after_transport, before_transport, find_inputs
+  use bgc_transfers, only: load_column, store_column
   implicit none
   private
   public :: run_column
@@ -29,7 +30,7 @@ contains
     real(dp) :: c(size(thickness), size(supply)), area(1)
     type(field_t) :: none(size(supply))
     logical :: may_defer
-    integer :: n, j
+    integer :: n, j, levels
 
     associate (arrays => engine%tiles(1)%arrays, events => engine%events)
       may_defer = .not. allocated(engine%team) .and. all(arrays%variables%bytes == 8)
@@ -45,7 +46,7 @@ contains
         if (is_linked(diffusivity)) call load(at_step(diffusivity, n), faces)
         if (is_linked(diffusivity)) call mix(size(thickness), thickness, faces, dt, c)
         do j = 1, size(supply)
-          c(:, j) = c(:, j) + dt*supply(j)
+          if (abs(supply(j)) > 0) c(:, j) = c(:, j) + dt*supply(j)
           call store(c(:, j), arrays%variables(j))
         end do
         if (any(abs(supply) > 0)) call add_inflow(engine, 1, none, dt*supply*(sum(thickness)*area(1)))
@@ -54,10 +55,9 @@ contains
                              count(c >= 0) == size(c))
         if (events%has_failed .and. (events%all_know .or. .not. allocated(engine%team))) return
         do j = 1, merge(size(trajectory), 0, is_linked(trajectory(1)))
-          associate (values => faces(:merge(size(faces), 1, j <= size(supply))))
-            call load(arrays%variables(j), values)
-            call store(values, at_step(trajectory(j), n))
-          end associate
+          levels = merge(size(faces), 1, j <= size(supply))
+          call load(arrays%variables(j), faces(:levels))
+          call store(faces(:levels), at_step(trajectory(j), n))
         end do
       end do
     end associate
@@ -72,21 +72,15 @@ contains
 
   subroutine load(field, values)
     type(field_t), intent(in) :: field
-    real(dp), intent(out) :: values(0:)  !< [the field's units]
-    integer :: level
+    real(dp), intent(inout), contiguous :: values(:)  !< [the field's units]
 
-    do level = 0, size(values) - 1
-      values(level) = value_at(field%address + level*field%level_stride, field%bytes)
-    end do
+    call load_column(field%address, field%level_stride, field%bytes, size(values), values)
   end subroutine load
 
   subroutine store(values, field)
-    real(dp), intent(in) :: values(0:)  !< [the field's units]
+    real(dp), intent(in), contiguous :: values(:)  !< [the field's units]
     type(field_t), intent(in) :: field
-    integer :: level
 
-    do level = 0, size(values) - 1
-      call set_value(field%address + level*field%level_stride, field%bytes, values(level))
-    end do
+    call store_column(field%address, field%level_stride, field%bytes, size(values), values)
   end subroutine store
 end module bgc_column_runs

@@ -3,17 +3,16 @@ module bgc_conservation
   use bgc_budgets, only: add_to_term, amounts, bgc_budget_t, element_budgets, find_balances, fixer, inflow, moved, &
                          record_mass
   use bgc_engines, only: count_regions, engine_t, reduce, term_for_changes
-  use bgc_events, only: event_t, invalid_inflow, invalid_value, report
+  use bgc_events, only: event_t, invalid_inflow, report
   use bgc_fields, only: constant_field, field_t, is_linked
   use bgc_fixer, only: check_kernel, find_deficits, plan_correction, plan_t
-  use bgc_host_tiles, only: integrate_dry_cells, integrate_wet_cells, report_invalid
-  use bgc_kernels, only: arrays_t
+  use bgc_host_tiles, only: integrate_dry_cells, integrate_wet_cells, report_invalid_state
   use bgc_kinds, only: dp, int64, sp
   use bgc_mass, only: correct_tracers, integrate_surface
   use bgc_sums, only: add_exactly, sum_words, to_real
   implicit none
   private
-  public :: record_state, find_dry_mass, add_inflow, undo_transport, get_budgets, get_corrections
+  public :: record_state, add_dry_mass, add_inflow, undo_transport, get_budgets, get_corrections
   public :: get_totals, fix_totals
 
   !> What the fixer has done to a tracer.
@@ -30,39 +29,33 @@ contains
     type(engine_t), intent(inout) :: engine
     integer(int64), intent(out) :: totals(:, :, :)  !< (word, row, region) [tracer units m3]
     integer(int64), intent(out) :: mass(:, :, :)  !< of each variable, dry cells included [tracer units m3]
-    type(arrays_t) :: state
     integer :: t, n
 
     n = engine%model%tracers
     totals = 0
-    call find_dry_mass(engine, mass)
+    mass = 0
+    call add_dry_mass(engine, mass)
     do t = 1, size(engine%tiles)
       if (engine%events%has_failed) return
       call integrate_wet_cells(engine%model, engine%tiles(t), totals, mass(:, n + 1:, :))
       if (all(totals(sum_words, :, :) == 0) .and. all(mass(sum_words, :, :) == 0)) cycle
-      state = engine%tiles(t)%arrays
-      state%inputs = field_t()
-      call report_invalid(invalid_value, engine%model, engine%tiles(t), engine%tiles(t)%wet_cells, state, engine%events)
+      call report_invalid_state(engine%model, engine%tiles(t), engine%tiles(t)%wet_cells, engine%events)
     end do
     mass(:, :n, :) = mass(:, :n, :) + totals(:, :n, :)
   end subroutine integrate_state
 
-  subroutine find_dry_mass(engine, mass)
+  subroutine add_dry_mass(engine, mass)
     type(engine_t), intent(inout) :: engine
-    integer(int64), intent(out) :: mass(:, :, :)  !< (word, variable, region) [tracer units m3]
-    type(arrays_t) :: state
+    integer(int64), intent(inout) :: mass(:, :, :)  !< (word, variable, region) [tracer units m3]
     integer :: t
 
-    mass = 0
     do t = 1, size(engine%tiles)
       if (engine%events%has_failed .or. engine%tiles(t)%dry_cells%count == 0) cycle
       call integrate_dry_cells(engine%model, engine%tiles(t), mass)
       if (all(mass(sum_words, :, :) == 0)) cycle
-      state = engine%tiles(t)%arrays
-      state%inputs = field_t()
-      call report_invalid(invalid_value, engine%model, engine%tiles(t), engine%tiles(t)%dry_cells, state, engine%events)
+      call report_invalid_state(engine%model, engine%tiles(t), engine%tiles(t)%dry_cells, engine%events)
     end do
-  end subroutine find_dry_mass
+  end subroutine add_dry_mass
 
   !> Integrate the state, and record its change under a term of the budget.
   subroutine record_state(engine, term, totals)

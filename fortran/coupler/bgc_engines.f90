@@ -60,6 +60,7 @@ module bgc_engines
     type(workers_t) :: workers
     type(mass_budget_t) :: budget
     type(fixer_t) :: fixer
+    integer(int64), allocatable :: sums(:, :, :, :)  !< room for the kernel's, of all tiles and of one
     real(dp), allocatable :: unapplied(:, :)  !< (tracer, region): left over by fix_totals [tracer units m3]
     !> How long each of model%unlimited has been stalled on this rank; negative once that has been reported [s]
     real(dp), allocatable :: stalled(:)
@@ -81,6 +82,7 @@ contains
       engine%budget = new_budget(model, regions)
       engine%fixer = new_fixer(model, regions, engine%options%warn_above, engine%options%stop_above)
       allocate (engine%increments%sums(sum_words, count_rows(model), regions), source=0_int64)
+      allocate (engine%sums(sum_words, count_rows(model), regions, 2))
       allocate (engine%unapplied(model%tracers, regions), engine%stalled(size(model%unlimited, 2)), source=0.0_dp)
       do t = 1, size(engine%tiles)
         allocate (engine%tiles(t)%work(max(model%variables, size(model%places), size(model%inputs)), remainder))
@@ -119,7 +121,9 @@ contains
     integer :: n
 
     flags = merge(1, 0, engine%events%has_failed)
-    if (any([(any(engine%tiles(n)%arrays%variables%bytes == 4), n = 1, size(engine%tiles))])) flags = flags + single
+    do n = 1, size(engine%tiles)
+      if (any(engine%tiles(n)%arrays%variables%bytes == 4)) flags = ior(flags, single)
+    end do
     stalls = merge(1, 0, engine%stalled >= long_stall)
     if (allocated(engine%team) .and. present(sums)) then
       sums(sum_words, 1, 1) = flags  ! the count of invalid terms, which is 0 unless this rank has failed

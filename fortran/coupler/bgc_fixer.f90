@@ -129,6 +129,11 @@ contains
         end do
       end associate
     end do
+    ! A tracer that has been used up is still judged against the round-off of what it once was.
+    associate (t => model%tracers, v => model%variables)
+      inventory = max(inventory, round_off(fixer, fixer%checked_at)/trace* &
+                      (abs(balances(t + 1:2*t, :)) + abs(balances(t + v + 1:2*t + v, :))))
+    end associate
     ! An exhausted nutrient cannot give up round-off yet.
     where (mass + deficit < 0 .and. -(mass + deficit) < trace*inventory) deficit = -mass
     fixer%kernel_error = error
@@ -151,8 +156,10 @@ contains
     n = size(deficit, 1)
     mass = totals(:n, :)
     negative = abs(totals(n + 1:2*n, :))
+    plan%chosen = abs(deficit) > unseen*(mass + negative) .or. negative > 0
+    if (.not. any(plan%chosen)) return
     volume = spread(totals(2*n + 1, :), 1, n)
-    plan%chosen = (abs(deficit) > unseen*(mass + negative) .or. negative > 0) .and. volume > 0
+    plan%chosen = plan%chosen .and. volume > 0
     scale = merge(inventory, mass + deficit, mass + deficit < trace*inventory) + least_mass
     plan%share = merge(max(abs(deficit), negative), 0.0_dp, plan%chosen)/scale
     surplus = negative - deficit

@@ -13,7 +13,7 @@ module bgc_host_tiles
   implicit none
   private
   public :: work_field, has_levels, state_bytes, set_wet, set_wetness, clear_dry_cells
-  public :: integrate_wet_cells, integrate_dry_cells, event_in_cell, check_step, report_invalid
+  public :: integrate_wet_cells, integrate_dry_cells, event_in_cell, check_step, report_invalid, report_invalid_state
 
   ! The kinds of work fields, which a restart must keep while they are held.
   integer, parameter, public :: origin = 1  !< each variable when the window opened [tracer units]
@@ -174,6 +174,18 @@ contains
       call report_invalid(invalid_result, model, tile, columns, arrays, events)
     end if
   end subroutine check_step
+
+  subroutine report_invalid_state(model, tile, columns, events)
+    type(model_t), intent(in) :: model
+    type(host_tile_t), intent(in) :: tile
+    type(columns_t), intent(in) :: columns
+    type(events_t), intent(inout) :: events
+    type(arrays_t) :: state
+
+    state = tile%arrays
+    state%inputs = field_t()  ! those of an earlier call, which may be gone
+    call report_invalid(invalid_value, model, tile, columns, state, events)
+  end subroutine report_invalid_state
 
   !> Find the value that has spoilt a step or a sum.
   subroutine report_invalid(kind, model, tile, columns, arrays, events)

@@ -5,15 +5,14 @@ module bgc_splittings
   use bgc_budgets, only: add_to_term, biology, elsewhere, external, lost, record_mass, withheld
   use bgc_concurrent, only: add_reactions, collect_reactions, drop_increments, merge_increments, start_reactions, &
                             unpack_increments
-  use bgc_conservation, only: find_dry_mass, record_state, undo_transport
+  use bgc_conservation, only: add_dry_mass, record_state, undo_transport
   use bgc_engines, only: concurrent, count_stalls, engine_t, imex, reduce, strang, term_for_changes, window_t
   use bgc_fields, only: field_t
   use bgc_host_tiles, only: ahead, check_step, clear_dry_cells, host_tile_t, mean, origin, remainder, work_field
   use bgc_input_means, only: find_remainders, lacks_means, sample_inputs, update_inputs, use_inputs
   use bgc_inputs, only: computes_light, needed_inputs, resolve_inputs
-  use bgc_kernels, only: arrays_t, count_rows, fault_t, model_t, no_sinking, sinking_first, sinking_last, step_t
+  use bgc_kernels, only: arrays_t, fault_t, model_t, no_sinking, sinking_first, sinking_last, step_t
   use bgc_kinds, only: dp, int64
-  use bgc_sums, only: sum_words
   use bgc_work_fields, only: add, approach, copy, is_held, release, update
   use bgc_workers, only: dismiss_workers
   implicit none
@@ -132,7 +131,10 @@ contains
     type(engine_t), intent(in) :: engine
     integer :: t
 
-    merges = engine%options%splitting == concurrent .or. any([(is_first(engine, t), t = 1, size(engine%tiles))])
+    merges = engine%options%splitting == concurrent
+    do t = 1, size(engine%tiles)
+      merges = merges .or. is_first(engine, t)
+    end do
   end function merges
 
   !> Whether this window's reactions began before there was any mean of the inputs.
@@ -162,6 +164,7 @@ contains
       do t = 1, size(engine%tiles)
         call keep_origin(engine%model, engine%tiles(t), engine%model%tracers)
       end do
+    case default  ! Lie's biology comes after the transport alone
     end select
     engine%window%lag = engine%window%lag - engine%window%span
   end subroutine open_window
@@ -312,31 +315,32 @@ contains
     type(engine_t), intent(inout), target :: engine
     type(step_t), intent(in) :: template
     integer, intent(in) :: term  !< for what has changed before
-    integer(int64), dimension(sum_words, count_rows(engine%model), size(engine%budget%mass, 3)) :: own, sums
     type(step_t) :: step
     type(fault_t) :: fault
     integer :: t, v, n
 
     v = engine%model%variables
     n = 2*v + engine%model%tracers
-    sums = 0
-    call find_dry_mass(engine, sums(:, :v, :))
-    sums(:, v + 1:2*v, :) = sums(:, :v, :)
     step = template
+    if (size(engine%tiles) == 0) engine%sums(:, :, :, 1) = 0
     do t = 1, size(engine%tiles)
       if (engine%events%has_failed) return
       associate (model => engine%model, tile => engine%tiles(t))
         step%needs_light = computes_light(model, tile)
-        call model%kernel%step(step, tile%wet_cells, tile%arrays, own, fault)
-        call check_step(model, tile, tile%wet_cells, tile%arrays, own, fault, engine%events)
+        call model%kernel%step(step, tile%wet_cells, tile%arrays, engine%sums(:, :, :, min(t, 2)), fault)
+        call check_step(model, tile, tile%wet_cells, tile%arrays, engine%sums(:, :, :, min(t, 2)), fault, engine%events)
       end associate
-      sums = sums + own
+      if (t > 1) engine%sums(:, :, :, 1) = engine%sums(:, :, :, 1) + engine%sums(:, :, :, 2)
     end do
-    if (engine%events%has_failed) return
-    call record_mass(engine%budget, sums(:, :v, :), term)
-    call record_mass(engine%budget, sums(:, v + 1:2*v, :), biology)
-    call add_to_term(engine%budget, lost, sums(:, 2*v + 1:n, :))
-    call add_to_term(engine%budget, external, sums(:, n + 1:n + size(engine%model%external), :))
-    call count_stalls(engine, sums, step%dt)
+    associate (sums => engine%sums(:, :, :, 1))
+      call add_dry_mass(engine, sums(:, :v, :))
+      call add_dry_mass(engine, sums(:, v + 1:2*v, :))
+      if (engine%events%has_failed) return
+      call record_mass(engine%budget, sums(:, :v, :), term)
+      call record_mass(engine%budget, sums(:, v + 1:2*v, :), biology)
+      if (step%open_floor) call add_to_term(engine%budget, lost, sums(:, 2*v + 1:n, :))
+      call add_to_term(engine%budget, external, sums(:, n + 1:n + size(engine%model%external), :))
+      call count_stalls(engine, sums, step%dt)
+    end associate
   end subroutine run_biology
 end module bgc_splittings

@@ -6,10 +6,10 @@ module bgc_sums
   use bgc_kinds, only: dp, int64
   implicit none
   private
-  public :: add_exactly, carry, canonical, to_real
+  public :: add_exactly, add_sum, add_sums, clear_sums, canonical, to_real
 
   integer, parameter, public :: n_limbs = 8  !< the least significant first
-  integer, parameter, public :: limb_bits = 40  !< leaves room for 2**23 additions between carries
+  integer, parameter, public :: limb_bits = 40  !< leaves room to add the sums of a million ranks
   integer, parameter, public :: lowest_bit = -200  !< so terms may lie between 1e-60 and 1e36
   integer, parameter, public :: sum_words = n_limbs + 1  !< the last word counts terms that are NaN or too large
 
@@ -20,6 +20,39 @@ contains
 
   !> Add each column's amount to an exact sum.
   pure subroutine add_exactly(columns, integral, area, total)
+    integer, intent(in) :: columns
+    real(dp), intent(in) :: integral(columns)  !< [tracer units m]
+    real(dp), intent(in) :: area(columns)  !< [m2]
+    integer(int64), intent(inout) :: total(sum_words)  !< [tracer units m3]
+    integer :: i
+
+    if (columns > 8) then
+      call add_in_vectors(columns, integral, area, total)
+    else
+      do i = 1, columns
+        call add_term(integral(i)*area(i), total)
+      end do
+    end if
+    call carry(total)
+  end subroutine add_exactly
+
+  pure subroutine add_term(term, total)
+    real(dp), intent(in) :: term  !< [tracer units m3]
+    integer(int64), intent(inout) :: total(sum_words)  !< [tracer units m3]
+    integer(int64) :: digits, signum
+    integer :: lowest, limb
+
+    if (.not. abs(term) < too_large) total(sum_words) = total(sum_words) + 1
+    if (.not. (abs(term) < too_large .and. abs(term) >= limb_unit(1))) return
+    digits = ibset(ibits(bits(term), 0, 52), 52)
+    lowest = int(ibits(bits(term), 52, 11)) - 1075 - lowest_bit  ! the place of the last digit among the limbs' bits
+    signum = merge(-1, 1, term < 0)
+    do limb = max(lowest, 0)/limb_bits, (lowest + 52)/limb_bits
+      total(limb + 1) = total(limb + 1) + signum*ibits(ishft(digits, lowest - limb*limb_bits), 0, limb_bits)
+    end do
+  end subroutine add_term
+
+  pure subroutine add_in_vectors(columns, integral, area, total)
     integer, intent(in) :: columns
     real(dp), intent(in) :: integral(columns)  !< [tracer units m]
     real(dp), intent(in) :: area(columns)  !< [m2]
@@ -53,15 +86,39 @@ contains
       end do
       total(limb) = total(limb) + limb_sum
     end do
-    call carry(total)
-  end subroutine add_exactly
+  end subroutine add_in_vectors
 
-  !> Move each limb's overflow into the next. The value stays the same.
+  pure subroutine add_sum(part, total)
+    integer(int64), intent(in) :: part(sum_words)
+    integer(int64), intent(inout) :: total(sum_words)
+
+    total = total + part
+    call carry(total)
+  end subroutine add_sum
+
+  ! These two take an array of any rank as one loop. Three nested ones would cost as much as the step of a box.
+  pure subroutine clear_sums(words, totals)
+    integer, intent(in) :: words
+    integer(int64), intent(out) :: totals(words)
+
+    totals = 0
+  end subroutine clear_sums
+
+  pure subroutine add_sums(words, parts, totals)
+    integer, intent(in) :: words
+    integer(int64), intent(in) :: parts(words)
+    integer(int64), intent(inout) :: totals(words)
+
+    totals = totals + parts
+  end subroutine add_sums
+
+  !> Move each limb's overflow into the next, if one has grown large. The value stays the same.
   pure subroutine carry(total)
     integer(int64), intent(inout) :: total(sum_words)
     integer(int64) :: overflow
     integer :: limb
 
+    if (iany(abs(total(:n_limbs - 1))) < 2_int64**(limb_bits + 2)) return
     do limb = 1, n_limbs - 1
       overflow = total(limb)/2_int64**limb_bits
       total(limb) = total(limb) - overflow*2_int64**limb_bits

@@ -10,7 +10,7 @@ module bgc_blocks
 
   !> Wide blocks stream rows from memory best; narrow ones keep whole columns in the cache.
   integer, parameter, public :: wide = 1, narrow = 2
-  integer, parameter :: narrow_columns = 32
+  integer, parameter :: narrow_columns = width
 
   type :: blocking_t
     !> (:, block): first column, number of columns, deepest wet level, and number of levels from the surface that

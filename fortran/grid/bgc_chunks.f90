@@ -16,6 +16,7 @@ module bgc_chunks
     integer :: cells = width  !< lanes before the end of the block
     logical :: all_wet = .false.  !< all lanes are wet
     logical :: solid = .false.  !< and they lie in one run
+    logical :: is_column = .false.  !< its cells are wet, and lie below each other
     logical :: empty = .false.  !< no lane is wet
     integer(int64) :: run(width) = 0  !< each lane's, or 0 if it is not wet; as wide as a real, to vectorise
     !> The wet lanes as pieces of runs, which may overlap, and the remainder lanes of runs too short for a piece.
@@ -109,6 +110,12 @@ contains
     level = (number - 1)*width/block%row + 1
     column = (number - 1)*width - (level - 1)*block%row + 1
     chunk = chunk_t(column, level, block%row, min(width, block%row*block%depth - (number - 1)*width))
+    if (block%row == 1 .and. block%full == block%depth) then
+      chunk%run(:chunk%cells) = 1
+      chunk%is_column = .true.
+      chunk%all_wet = chunk%cells == width
+      return
+    end if
     do lane = 1, chunk%cells
       chunk%run(lane) = block%run(column)
       if (level > block%full) chunk%run(lane) = block%run(column)*block%wet(column, level)
@@ -125,12 +132,21 @@ contains
     real(dp), intent(in) :: c(width, fields)  !< [tracer units]
     real(dp), intent(in) :: thickness(width)  !< [m]
     real(dp), intent(inout) :: integrals(room_for_columns, fields)  !< [tracer units m]
+    real(dp) :: total
     integer :: j, lane, column
 
     column = chunk%column
     if (chunk%row >= width) then
       do j = 1, fields
         integrals(column:column + width - 1, j) = integrals(column:column + width - 1, j) + c(:, j)*thickness
+      end do
+    else if (chunk%row == 1) then
+      do j = 1, fields
+        total = integrals(1, j)
+        do lane = 1, chunk%cells
+          total = total + c(lane, j)*thickness(lane)
+        end do
+        integrals(1, j) = total
       end do
     else
       do lane = 1, chunk%cells

@@ -8,6 +8,7 @@ module bgc_transfers
   implicit none
   private
   public :: gather, gather_all, scatter, scatter_all, gather_surface, scatter_surface, add_to_field, round_as_stored
+  public :: load_column, store_column
 
 contains
 
@@ -141,6 +142,43 @@ contains
     if (view%bytes == 4) values = real(real(values, sp), dp)
   end subroutine round_as_stored
 
+  !> Copy cells that lie below each other.
+  subroutine load_column(address, stride, bytes, n, values)
+    integer(int64), value, intent(in) :: address, stride, bytes
+    integer, value, intent(in) :: n
+    real(dp), intent(inout) :: values(n)  !< [the field's units]
+    real(dp), pointer, contiguous :: doubles(:)
+    integer :: i
+
+    if (stride == 0) then
+      values = value_at(address, bytes)
+    else if (stride == 8 .and. bytes == 8) then
+      call c_f_pointer(pointer_to(address), doubles, [n])
+      call copy(n, doubles, values)
+    else
+      do i = 1, n
+        values(i) = value_at(address + (i - 1)*stride, bytes)
+      end do
+    end if
+  end subroutine load_column
+
+  subroutine store_column(address, stride, bytes, n, values)
+    integer(int64), value, intent(in) :: address, stride, bytes
+    integer, value, intent(in) :: n
+    real(dp), intent(in) :: values(n)  !< [the field's units]
+    real(dp), pointer, contiguous :: doubles(:)
+    integer :: i
+
+    if (stride == 8 .and. bytes == 8) then
+      call c_f_pointer(pointer_to(address), doubles, [n])
+      call copy(n, values, doubles)
+    else
+      do i = 1, n
+        call set_value(address + (i - 1)*stride, bytes, values(i))
+      end do
+    end if
+  end subroutine store_column
+
   subroutine gather_irregular(view, block, chunk, values, dry)
     type(view_t), intent(in) :: view
     type(block_t), intent(in) :: block
@@ -164,7 +202,11 @@ contains
       end if
     end do
     if (chunk%empty) return
-    if (view%dense) then
+    if (chunk%is_column) then
+      do j = 1, view%fields
+        call load_column(view%address(j) + first_offset(view, chunk), view%down, view%bytes, chunk%cells, values(:, j))
+      end do
+    else if (view%dense) then
       call gather_pieces(view, chunk, values)
     else if (view%level_wise) then
       do j = 1, view%fields
@@ -195,7 +237,11 @@ contains
     integer :: lane, j
 
     if (chunk%empty) return
-    if (view%dense) then
+    if (chunk%is_column) then
+      do j = 1, view%fields
+        call store_column(view%address(j) + first_offset(view, chunk), view%down, view%bytes, chunk%cells, values(:, j))
+      end do
+    else if (view%dense) then
       call scatter_pieces(view, chunk, values)
     else if (is_strided(view, chunk)) then
       do j = 1, view%fields

@@ -14,7 +14,7 @@ module bgc_columns
                        shades_itself, sinks, unlimited_donor, unlimited_flow
   use bgc_slabs, only: cell_values_t, column_values_t, fetch_next, find_geometry, is_sound, load_inputs, measure_slab, &
                        n_rows, new_slab, row_after, row_before, slab_t, start_columns, views_t
-  use bgc_sums, only: add_exactly, sum_words
+  use bgc_sums, only: add_exactly, add_sums, clear_sums, sum_words
   use bgc_transfers, only: gather, gather_all, gather_surface, round_as_stored, scatter, scatter_all, scatter_surface
   implicit none
   private
@@ -79,7 +79,7 @@ contains
     type(fault_t), intent(out) :: fault
     integer :: thread
 
-    sums = 0
+    call clear_sums(size(sums), sums)
     if (columns%count == 0) return
     if (.not. allocated(kernel%spaces)) allocate (kernel%spaces(kernel%threads))
     !$omp parallel num_threads(kernel%threads) if (kernel%threads > 1) default(shared) private(thread)
@@ -110,8 +110,8 @@ contains
     associate (blocks => columns%blockings(blocking)%blocks)
       call new_slab(merge(maxval(count_chunks(blocks(2, :), blocks(3, :))), 1, blocking == narrow), space%slab)
     end associate
-    if (allocated(space%sums)) deallocate (space%sums)
-    allocate (space%sums(sum_words, n_rows, size(sums, 3)), source=0_int64)
+    if (.not. allocated(space%sums)) allocate (space%sums(sum_words, n_rows, size(sums, 3)))
+    call clear_sums(size(sums), space%sums)
     space%fault = fault_t()
     !$omp do schedule(guided)
     do number = 1, count_blocks(columns, blocking)
@@ -120,7 +120,7 @@ contains
     end do
     !$omp end do nowait
     !$omp critical (bgc_sums_of_threads)
-    sums = sums + space%sums
+    call add_sums(size(sums), space%sums, sums)
     if (space%fault%column < fault%column) fault = space%fault
     !$omp end critical (bgc_sums_of_threads)
     if (ieee_support_underflow_control(1.0_dp)) call ieee_set_underflow_mode(gradual)

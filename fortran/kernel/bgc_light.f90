@@ -21,7 +21,7 @@ contains
     real(dp), intent(in) :: thickness(width)  !< [m]
     real(dp), intent(inout) :: beam(room_for_columns, n_bands)  !< the share of a band that gets this deep [1]
     real(dp), intent(inout) :: inputs(width, n_inputs)  !< gets PAR [declared units]
-    real(dp) :: attenuation(width, n_bands), passed(width), seen(width), share(width)
+    real(dp) :: attenuation(width, n_bands), passed(width), seen(width), share(width), reaching
     integer :: band, lane, column
 
     call evaluate_attenuation(k, inputs, c, attenuation)
@@ -33,6 +33,13 @@ contains
           seen(lane) = seen(lane)*beam(column + lane - 1, band)
           beam(column + lane - 1, band) = passed(lane)*beam(column + lane - 1, band)
         end do
+      else if (chunk%row == 1) then
+        reaching = beam(1, band)
+        do lane = 1, chunk%cells
+          seen(lane) = seen(lane)*reaching
+          reaching = passed(lane)*reaching
+        end do
+        beam(1, band) = reaching
       else
         do lane = 1, chunk%cells
           seen(lane) = seen(lane)*beam(column, band)

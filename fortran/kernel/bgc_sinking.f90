@@ -10,7 +10,7 @@
 !> A vanished layer, one that is crossed a thousand times in a step and has less than a thousandth of the column's
 !> largest thickness, asks for no cycles. Heun's mean would leave it half of its content, so that is passed on too.
 module bgc_sinking
-  use bgc_kinds, only: dp
+  use bgc_kinds, only: dp, width
   implicit none
   private
   public :: measure_layers, sink
@@ -111,16 +111,18 @@ contains
     do turn = 1, nint(maxval(cycles))
       active = merge(1.0_dp, 0.0_dp, cycles >= turn)
       layers%staged(:n) = c
-      do stage = 1, 2
-        call outflow(n, w, real(direction, dp), layers%span, layers%courant, layers%staged, layers%leaving)
+      do stage = 1, merge(3, 2, any_vanished)
+        if (stage < 3) then
+          call outflow(n, w, real(direction, dp), layers%span, layers%courant, layers%staged, layers%leaving)
+        else
+          layers%leaving(:n) = merge(max(c - max(layers%staged(:n), 0.0_dp), 0.0_dp), 0.0_dp, layers%has_vanished(:n))
+          layers%staged(:n) = c
+        end if
         call pass_on(w, layers%levels, direction, active, thickness, layers%inverse, layers%passing, layers%leaving, &
-                     0.5_dp, layers%staged, lost)
+                     merge(0.5_dp, 1.0_dp, stage < 3), layers%staged, lost)
+        if (stage == 2) c = (c + layers%staged(:n))/2
+        if (stage == 3) c = layers%staged(:n)
       end do
-      c = (c + layers%staged(:n))/2
-      if (.not. any_vanished) cycle
-      layers%leaving(:n) = merge(max(c - max(layers%staged(:n), 0.0_dp), 0.0_dp), 0.0_dp, layers%has_vanished(:n))
-      call pass_on(w, layers%levels, direction, active, thickness, layers%inverse, layers%passing, layers%leaving, &
-                   1.0_dp, c, lost)
     end do
   end subroutine move
 
@@ -213,18 +215,34 @@ contains
     real(dp), intent(in) :: weight  !< of this stage in the cycle [1]
     real(dp), intent(inout) :: c(columns, levels)  !< [tracer units]
     real(dp), intent(inout) :: lost(columns)  !< gains the stage's share of what leaves the column [tracer units m]
-    real(dp) :: flux(columns), through, gone
-    integer :: i, level
+    real(dp) :: flux(width), single
+    integer :: level
 
     flux = 0
+    single = 0  ! the flux of a single column stays in a register
     do level = merge(1, levels, direction > 0), merge(levels, 1, direction > 0), direction
-      do i = 1, columns
-        through = flux(i)*passing(i, level)
-        gone = leaving(i, level)*active(i)
-        c(i, level) = (c(i, level) - gone) + (flux(i) - through)*inverse(i, level)
-        flux(i) = gone*thickness(i, level) + through
-      end do
+      if (columns == 1) then
+        call cross_cell(leaving(1, level)*active(1), thickness(1, level), inverse(1, level), passing(1, level), &
+                        c(1, level), single)
+      else
+        call cross_cell(leaving(:, level)*active, thickness(:, level), inverse(:, level), passing(:, level), &
+                        c(:, level), flux(:columns))
+      end if
     end do
-    lost = lost + weight*flux
+    lost = lost + weight*(flux(:columns) + single)
   end subroutine pass_on
+
+  elemental subroutine cross_cell(leaving, thickness, inverse, passing, c, flux)
+    real(dp), intent(in) :: leaving  !< [tracer units]
+    real(dp), intent(in) :: thickness  !< [m]
+    real(dp), intent(in) :: inverse  !< of the thickness [m-1]
+    real(dp), intent(in) :: passing  !< [1]
+    real(dp), intent(inout) :: c  !< [tracer units]
+    real(dp), intent(inout) :: flux  !< into the cell, and then out of it [tracer units m]
+    real(dp) :: through
+
+    through = flux*passing
+    c = (c - leaving) + (flux - through)*inverse
+    flux = leaving*thickness + through
+  end subroutine cross_cell
 end module bgc_sinking

@@ -2,18 +2,27 @@
 !>
 !> A table describes one field in each column. Routines that may take long release the GIL.
 module engine
+  use, intrinsic :: iso_c_binding, only: c_f_procpointer, c_loc, c_null_funptr
+  use bgc_budgets, only: bgc_budget_t
+  use bgc_callbacks, only: callbacks_t
+  use bgc_column_runs, only: run_column
+  use bgc_conservation, only: add_inflow, bgc_correction_t, fix_totals, get_budgets, get_corrections, get_totals
+  use bgc_engines, only: begin_call, count_regions, engine_t, options_t, start_engine
+  use bgc_fields, only: address_of, as_field, as_fields
+  use bgc_handles, only: engine_at, ranks_at, take_model
+  use bgc_host_tiles, only: set_wet
+  use bgc_kernels, only: as_method, bare_tracers, model_t, new_arrays
+  use bgc_kinds, only: dp, int32, int64, int8
+  use bgc_restarts, only: copy_field, flatten, restore_snapshot, snapshot_t, take_snapshot, unflatten
+  use bgc_splittings, only: after_transport, before_transport, close_engine, find_inputs
+  use bgc_tiles, only: list_tile
+  use bgc_workers, only: dismiss_workers, do_work, join_workers, serve_hosts, signal
   implicit none
   public
 
 contains
 
   subroutine create(model, tracers, method, options, regions, team, handle)
-    use, intrinsic :: iso_c_binding, only: c_loc
-    use bgc_engines, only: engine_t, options_t, start_engine
-    use bgc_fields, only: address_of
-    use bgc_handles, only: ranks_at, take_model
-    use bgc_kernels, only: as_method, bare_tracers, new_arrays
-    use bgc_kinds, only: dp, int64
     integer(int64), intent(in) :: model  !< from a kernel's `describe`, or 0 for the mass fixer alone
     integer, intent(in) :: tracers, regions
     real(dp), intent(in) :: method(4), options(8)  !< the components of method_t, and the others of options_t
@@ -34,9 +43,6 @@ contains
   end subroutine create
 
   subroutine destroy(handle)
-    use bgc_engines, only: engine_t
-    use bgc_handles, only: engine_at
-    use bgc_kinds, only: int64
     integer(int64), intent(in) :: handle
     type(engine_t), pointer :: self
 
@@ -46,10 +52,6 @@ contains
   end subroutine destroy
 
   subroutine dismiss(handle)
-    use bgc_engines, only: engine_t
-    use bgc_handles, only: engine_at
-    use bgc_kinds, only: int64
-    use bgc_workers, only: dismiss_workers
     integer(int64), intent(in) :: handle
     type(engine_t), pointer :: self
 
@@ -58,10 +60,6 @@ contains
   end subroutine dismiss
 
   subroutine enter(handle, table, steps, has_failed, n_fields)
-    use bgc_engines, only: begin_call, engine_t
-    use bgc_fields, only: as_fields
-    use bgc_handles, only: engine_at
-    use bgc_kinds, only: int64
     integer, intent(in) :: n_fields
     integer(int64), intent(in) :: handle, steps
     integer(int64), intent(in) :: table(8, n_fields)  !< thickness, area, variables, inputs, applied amounts
@@ -81,9 +79,6 @@ contains
   end subroutine enter
 
   subroutine leave(handle, events, steps, is_in_step)
-    use bgc_engines, only: engine_t
-    use bgc_handles, only: engine_at
-    use bgc_kinds, only: int64
     integer(int64), intent(in) :: handle
     integer, intent(out) :: events, is_in_step
     integer(int64), intent(out) :: steps
@@ -97,9 +92,6 @@ contains
   end subroutine leave
 
   subroutine get_event(handle, number, words, values)
-    use bgc_engines, only: engine_t
-    use bgc_handles, only: engine_at
-    use bgc_kinds, only: dp, int64
     integer(int64), intent(in) :: handle
     integer, intent(in) :: number  !< from 0
     integer(int64), intent(out) :: words(7)  !< its kind, its step, and its indices from 0
@@ -114,10 +106,6 @@ contains
   end subroutine get_event
 
   subroutine set_tile(handle, extent, depth_is_fastest, wetness, region, draft, has_draft, n_axes, n_columns, n_levels)
-    use bgc_engines, only: engine_t
-    use bgc_handles, only: engine_at
-    use bgc_kinds, only: dp, int8, int32, int64
-    use bgc_tiles, only: list_tile
     integer, intent(in) :: n_axes, n_columns, n_levels
     integer(int64), intent(in) :: handle
     integer, intent(in) :: extent(n_axes), depth_is_fastest, has_draft
@@ -138,10 +126,6 @@ contains
   end subroutine set_tile
 
   subroutine change_mask(handle, is_wet, n_columns, n_levels)
-    use bgc_engines, only: count_regions, engine_t
-    use bgc_handles, only: engine_at
-    use bgc_host_tiles, only: set_wet
-    use bgc_kinds, only: int8, int64
     integer, intent(in) :: n_columns, n_levels
     integer(int64), intent(in) :: handle
     integer(int8), intent(in) :: is_wet(n_columns, n_levels)
@@ -152,9 +136,6 @@ contains
   end subroutine change_mask
 
   subroutine before(handle, dt)
-    use bgc_handles, only: engine_at
-    use bgc_kinds, only: dp, int64
-    use bgc_splittings, only: before_transport
     !f2py threadsafe
     integer(int64), intent(in) :: handle
     real(dp), intent(in) :: dt  !< [s]
@@ -164,11 +145,6 @@ contains
 
   !> Take in the arguments of after_transport. What is refused here has changed nothing.
   subroutine resume(handle, inflow, totals, n_tracers)
-    use bgc_conservation, only: add_inflow
-    use bgc_fields, only: as_fields
-    use bgc_handles, only: engine_at
-    use bgc_kinds, only: dp, int64
-    use bgc_splittings, only: find_inputs
     integer, intent(in) :: n_tracers
     integer(int64), intent(in) :: handle, inflow(8, n_tracers)
     real(dp), intent(in) :: totals(n_tracers)  !< [tracer units m3]
@@ -178,9 +154,6 @@ contains
   end subroutine resume
 
   subroutine after(handle)
-    use bgc_handles, only: engine_at
-    use bgc_kinds, only: int64
-    use bgc_splittings, only: after_transport
     !f2py threadsafe
     integer(int64), intent(in) :: handle
 
@@ -188,11 +161,6 @@ contains
   end subroutine after
 
   subroutine column(handle, dt, steps, supply, series, n_tracers, n_fields)
-    use bgc_column_runs, only: run_column
-    use bgc_engines, only: engine_t
-    use bgc_fields, only: as_fields
-    use bgc_handles, only: engine_at
-    use bgc_kinds, only: dp, int64
     !f2py threadsafe
     integer, intent(in) :: n_tracers, n_fields, steps
     integer(int64), intent(in) :: handle, series(8, n_fields)  !< the inputs, the diffusivity, the trajectory
@@ -207,19 +175,12 @@ contains
   end subroutine column
 
   subroutine finish(handle)
-    use bgc_handles, only: engine_at
-    use bgc_kinds, only: int64
-    use bgc_splittings, only: close_engine
     integer(int64), intent(in) :: handle
 
     call close_engine(engine_at(handle))
   end subroutine finish
 
   subroutine budgets(handle, n_elements, terms)
-    use bgc_budgets, only: bgc_budget_t
-    use bgc_conservation, only: get_budgets
-    use bgc_handles, only: engine_at
-    use bgc_kinds, only: dp, int64
     integer(int64), intent(in) :: handle
     integer, intent(in) :: n_elements
     real(dp), intent(out) :: terms(9*n_elements + 1)  !< [element units m3]
@@ -230,9 +191,6 @@ contains
   end subroutine budgets
 
   subroutine corrections(handle, n_tracers, figures)
-    use bgc_conservation, only: bgc_correction_t, get_corrections
-    use bgc_handles, only: engine_at
-    use bgc_kinds, only: dp, int64
     integer(int64), intent(in) :: handle
     integer, intent(in) :: n_tracers
     real(dp), intent(out) :: figures(3*n_tracers)  !< [various]
@@ -243,9 +201,6 @@ contains
   end subroutine corrections
 
   subroutine totals(handle, n_tracers, n_regions, masses)
-    use bgc_conservation, only: get_totals
-    use bgc_handles, only: engine_at
-    use bgc_kinds, only: dp, int64
     integer(int64), intent(in) :: handle
     integer, intent(in) :: n_tracers, n_regions
     real(dp), intent(out) :: masses(n_tracers, n_regions)  !< [tracer units m3]
@@ -256,9 +211,6 @@ contains
   end subroutine totals
 
   subroutine fix(handle, expected, figures, n_tracers, n_regions)
-    use bgc_conservation, only: bgc_correction_t, fix_totals
-    use bgc_handles, only: engine_at
-    use bgc_kinds, only: dp, int64
     integer, intent(in) :: n_tracers, n_regions
     integer(int64), intent(in) :: handle
     real(dp), intent(in) :: expected(n_tracers, n_regions)  !< [tracer units m3]
@@ -270,9 +222,6 @@ contains
   end subroutine fix
 
   subroutine snapshot(handle, n_values, n_held, values, held)
-    use bgc_handles, only: engine_at
-    use bgc_kinds, only: dp, int64
-    use bgc_restarts, only: flatten, snapshot_t, take_snapshot
     integer(int64), intent(in) :: handle
     integer, intent(in) :: n_values, n_held
     real(dp), intent(out) :: values(n_values)  !< [various]
@@ -287,10 +236,6 @@ contains
   end subroutine snapshot
 
   subroutine restore(handle, values, n_values)
-    use bgc_engines, only: count_regions, engine_t
-    use bgc_handles, only: engine_at
-    use bgc_kinds, only: dp, int64
-    use bgc_restarts, only: restore_snapshot, unflatten
     integer, intent(in) :: n_values
     integer(int64), intent(in) :: handle
     real(dp), intent(in) :: values(n_values)  !< [various]
@@ -301,10 +246,6 @@ contains
   end subroutine restore
 
   subroutine exchange(handle, kind_of_field, j, words, to_host)
-    use bgc_fields, only: as_field
-    use bgc_handles, only: engine_at
-    use bgc_kinds, only: int64
-    use bgc_restarts, only: copy_field
     integer(int64), intent(in) :: handle, words(8)
     integer, intent(in) :: kind_of_field, j, to_host
 
@@ -313,11 +254,6 @@ contains
 
   !> The two C functions make another thread call `work`, and wait for it.
   subroutine use_thread(handle, start, join)
-    use, intrinsic :: iso_c_binding, only: c_f_procpointer, c_null_funptr
-    use bgc_engines, only: engine_t
-    use bgc_handles, only: engine_at
-    use bgc_kinds, only: int64
-    use bgc_workers, only: signal
     integer(int64), intent(in) :: handle, start, join
     procedure(signal), pointer :: callback
     type(engine_t), pointer :: self
@@ -330,10 +266,6 @@ contains
   end subroutine use_thread
 
   subroutine work(handle)
-    use bgc_engines, only: engine_t
-    use bgc_handles, only: engine_at
-    use bgc_kinds, only: int64
-    use bgc_workers, only: do_work
     !f2py threadsafe
     integer(int64), intent(in) :: handle
     type(engine_t), pointer :: self
@@ -343,10 +275,6 @@ contains
   end subroutine work
 
   subroutine use_ranks(handle, link, columns, n_hosts)
-    use bgc_engines, only: engine_t
-    use bgc_handles, only: engine_at, ranks_at
-    use bgc_kinds, only: int64
-    use bgc_workers, only: join_workers
     integer, intent(in) :: n_hosts
     integer(int64), intent(in) :: handle, link, columns(n_hosts)
     type(engine_t), pointer :: self
@@ -356,11 +284,6 @@ contains
   end subroutine use_ranks
 
   subroutine serve(model, link, columns, n_hosts)
-    use bgc_callbacks, only: callbacks_t
-    use bgc_handles, only: ranks_at, take_model
-    use bgc_kernels, only: model_t
-    use bgc_kinds, only: int64
-    use bgc_workers, only: serve_hosts
     !f2py threadsafe
     integer, intent(in) :: n_hosts
     integer(int64), intent(in) :: model, link, columns(n_hosts)
