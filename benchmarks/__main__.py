@@ -9,10 +9,11 @@ from benchmarks.kernel import grids, parts, peers, threads
 from benchmarks.memory import memory
 from benchmarks.overlap import overlap
 from benchmarks.projection import projection
+from benchmarks.release import release
 from benchmarks.runs import global_ocean, ranks, small_runs
 from bgc_component.errors import suggest
 
-OF_CALLS = peers, grids, parts, threads, large_model, memory, overlap, projection, accuracy
+OF_CALLS = peers, grids, parts, threads, large_model, release, memory, overlap, projection, accuracy
 BENCHMARKS = {benchmark.__name__: benchmark for benchmark in (*OF_CALLS, small_runs, ranks, global_ocean)}
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks")

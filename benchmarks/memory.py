@@ -6,6 +6,8 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
+
 from benchmarks.measure import Figure, launch
 
 STATUS = Path("/proc/self/status")
@@ -22,6 +24,10 @@ def memory() -> Iterator[Figure]:
         yield Figure(
             "  state and coupler a cell, at ten times the cells", (1 + large) / (1 + small), "×", at_most=1.2
         )
+    single = _measure("coupler", "concurrent", 640, "float32")
+    yield Figure(
+        "The coupler's own under concurrent, over a single-precision state's", single, "×", at_most=2
+    )
     with tempfile.TemporaryDirectory() as folder:
         output = Path(folder, "gyre.nc")
         grown = {
@@ -40,7 +46,7 @@ def _peak() -> int:
     return 1024 * int(re.findall(r"VmHWM:\s*(\d+)", STATUS.read_text())[0])
 
 
-def _coupler(splitting: str, rows: str) -> None:
+def _coupler(splitting: str, rows: str, precision: str = "float64") -> None:
     """Print by how many states the peak grows when a coupler is made and used."""
     import bgc_component as bgc
     from benchmarks.ocean import Ocean
@@ -49,6 +55,8 @@ def _coupler(splitting: str, rows: str) -> None:
     component = bgc.Component("fennel1996", backend="fortran")
     Ocean(component, rows=2).couple(**settings).leaky_step()  # loads all code
     ocean = Ocean(component, rows=int(rows))
+    kept = ocean.state  # so that freeing it does not hide what follows below the peak
+    ocean.state = {name: np.asarray(tracer, precision) for name, tracer in kept.items()}
     before = _peak()
     coupled = ocean.couple(**settings)
     for _ in range(3):

@@ -60,10 +60,6 @@ def _count_reductions() -> None:
             sizes.append(recvbuf.nbytes)
             super().Allreduce(sendbuf, recvbuf, op)
 
-        def Iallreduce(self, sendbuf: Any, recvbuf: Any, op: MPI.Op = MPI.SUM) -> MPI.Request:
-            sizes.append(recvbuf.nbytes)
-            return super().Iallreduce(sendbuf, recvbuf, op)
-
     comm = Counting(MPI.COMM_WORLD)
     coupled = Ocean(bgc.Component("fennel1996", comm=comm), rows=2).couple(**DEFAULTS, comm=comm)
     coupled.leaky_step()

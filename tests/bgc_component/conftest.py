@@ -57,7 +57,7 @@ def make(backend):
 
 
 @pytest.fixture
-def twin():
+def on_numpy():
     """The same on NumPy alone, for choices that are not worth a kernel of their own."""
     return lambda name, **parameters: _component(name, "numpy", **parameters)
 

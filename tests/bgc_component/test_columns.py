@@ -94,6 +94,24 @@ def test_fast_sinking_through_thin_layers_is_positive_and_conservative(make, fil
     assert state["snow"][:4] @ thickness[:4] < 1e-3 * before  # all has fallen 12.5 m, well below these
 
 
+@pytest.mark.parametrize("speed", [99.0, 101.0, 1e4, 1e9])
+@pytest.mark.parametrize("thickness", [[0.1] * 20, [1e-9, 0.1, 1e-6, 1e-6, 0.2, 1e-12], [0.05]], ids=len)
+def test_a_pond_is_empty_after_a_day_of_sinking_at_any_courant_number(make, fill, run, thickness, speed):
+    component, thickness = make("assorted", w=speed), np.array(thickness)
+    state = fill(component, thickness.shape, snow=1.0)
+    budget = run(component, state, thickness, 86400, floor="open", splitting="lie").budget(state)["carbon"]
+    assert 0 <= state["snow"].min() <= state["snow"].max() < 1e-9
+    assert budget.floor == pytest.approx(-2 * thickness.sum(), rel=1e-9)
+
+
+def test_a_vanished_layer_keeps_none_of_what_sinks_out_of_it(make, fill, run):
+    component, thickness = make("assorted", w=1.0), np.array([1e-9, 10, 10])
+    state = fill(component, (3,), snow=np.array([1.0, 0, 0]))
+    run(component, state, thickness, 3600, splitting="lie")
+    assert state["snow"][0] == 0
+    assert state["snow"] @ thickness == pytest.approx(1e-9, rel=1e-14)
+
+
 @pytest.mark.parametrize("floor", ["closed", "open"])
 @pytest.mark.parametrize("levels", [1, 3, 10])
 def test_what_rises_gathers_under_the_surface(make, fill, run, levels, floor):

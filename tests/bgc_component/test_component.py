@@ -176,8 +176,8 @@ def test_no_whole_field_is_copied(run):
     assert peak < state["N"].nbytes / 4
 
 
-def test_the_twin_frees_its_arrays_without_the_garbage_collector(twin):
-    component, state = twin("kuhn2015"), random_state((20000,))
+def test_the_reference_frees_its_arrays_without_the_garbage_collector(on_numpy):
+    component, state = on_numpy("kuhn2015"), random_state((20000,))
     gc.disable()
     tracemalloc.start()
     try:
@@ -257,10 +257,10 @@ def test_a_bad_component_is_refused_with_its_cause(arguments, message):
         ({"wet": "all"}, "wet must be an array"),
     ],
 )
-def test_a_bad_argument_is_refused_before_anything_changes(twin, arguments, message):
+def test_a_bad_argument_is_refused_before_anything_changes(on_numpy, arguments, message):
     state = random_state((3,))
     with pytest.raises(bgc.InputError, match=message):
-        twin("kuhn2015").advance(state, **({"dt": 60} | FORCING | arguments))
+        on_numpy("kuhn2015").advance(state, **({"dt": 60} | FORCING | arguments))
     assert_array_equal(state["P"], random_state((3,))["P"])
 
 
@@ -279,6 +279,6 @@ def test_a_bad_argument_is_refused_before_anything_changes(twin, arguments, mess
         (lambda state: state | {"P": state["N"]}, "'N' and 'P' are the same array"),
     ],
 )
-def test_a_state_that_cannot_be_advanced_in_place_is_refused(twin, change, message):
+def test_a_state_that_cannot_be_advanced_in_place_is_refused(on_numpy, change, message):
     with pytest.raises(bgc.InputError, match=message):
-        twin("kuhn2015").advance(change(random_state((3,))), 60, **FORCING)
+        on_numpy("kuhn2015").advance(change(random_state((3,))), 60, **FORCING)

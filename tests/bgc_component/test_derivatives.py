@@ -34,13 +34,13 @@ def test_the_jacobian_agrees_with_central_differences(make, name, choices):
 
 
 @pytest.mark.parametrize(("name", "choices"), [MODELS[0], MODELS[1], MODELS[-2]])
-def test_sensitivities_agree_with_central_differences(twin, load, name, choices):
-    component = twin(name, **choices)
+def test_sensitivities_agree_with_central_differences(on_numpy, load, name, choices):
+    component = on_numpy(name, **choices)
     state = some_state(component)
     for key, entry in load(name).parameters.items():
         step = 1e-5 * entry.default
         above, below = (
-            rates(twin(name, **choices, **{key: entry.default + d}), state) for d in (step, -step)
+            rates(on_numpy(name, **choices, **{key: entry.default + d}), state) for d in (step, -step)
         )
         exact = np.array(list(component.get_sensitivity(state, key, **FORCING).values())).T
         assert_allclose(exact * entry.default * DAY, (above - below) / 2e-5 * DAY, 1e-6, 1e-8, err_msg=key)
@@ -95,6 +95,6 @@ def test_the_soft_minimum_lies_just_below_the_minimum_and_never_below_zero(make,
         assert_allclose(soft, np.maximum(-np.logaddexp(-sharpness * x, -sharpness * y) / sharpness, 0), 1e-13)
 
 
-def test_a_choice_has_no_sensitivity(twin):
+def test_a_choice_has_no_sensitivity(on_numpy):
     with pytest.raises(bgc.InputError, match="'colimitation' is no numeric parameter"):
-        twin("npzd").get_sensitivity({}, "colimitation")
+        on_numpy("npzd").get_sensitivity({}, "colimitation")

@@ -71,7 +71,7 @@ def test_patankar_schemes_are_positive_and_conservative_at_any_step(seed):
 
 
 @pytest.mark.parametrize("seed", [0, 4])
-def test_the_kernel_equals_its_twin(seed):
+def test_the_kernel_equals_the_reference(seed):
     model, contents = random_network(seed)
     both = [bgc.Component(model, backend=backend) for backend in ("fortran", "numpy")]
     check_positive_and_conservative(both[0], contents, random_cells(seed, len(contents)))

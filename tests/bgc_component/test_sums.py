@@ -53,3 +53,12 @@ def test_a_budget_is_the_exact_sum_of_its_columns(make, fill):
     coupler.after_transport(state)
     budget = coupler.budget(state)["nitrogen"]
     assert budget.start == budget.end == exactly(terms)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_few_columns_are_summed_exactly_too(seed):
+    rng = np.random.default_rng(seed)
+    terms = rng.choice([-1, 1], 4) * 10 ** (rng.uniform(-30, 25) + rng.uniform(-9, 9, 4))
+    terms = np.append(terms, -terms[np.argmax(np.abs(terms))])
+    grid = coupling.Grid(bgc.Layout(0, "first"), thickness=np.ones((1, 5)), area=np.ones(5))
+    assert coupling.MassFixer(grid, backend="fortran").totals({"A": terms[np.newaxis]})["A"] == exactly(terms)

@@ -9,11 +9,11 @@ from pathlib import Path
 import awkward_hosts
 import numpy as np
 from mpi4py import MPI
-from toy_sea import BUSY, DAY, Sea, component
+from toy_sea import BUSY, DAY, LAYOUT, Sea, component
 
 import bgc_component as bgc
-from coupling import Coupler, MassFixer
-from coupling.concurrent import serve, split_ranks
+from coupling import Coupler, Grid, MassFixer
+from coupling.concurrent import Link, serve, split_ranks
 
 WORLD = MPI.COMM_WORLD
 
@@ -46,7 +46,7 @@ def run(comm, name, backend="fortran", workers=0, steps=4, start=None, **setting
         for key, field in (sea.state | {"thickness": sea.thickness}).items():
             field[...] = own[f"field/{key}"]
         coupler.set_restart(own)
-    sea.run(coupler, steps)
+    sea.run(coupler, steps, varies=True)
     saved = coupler.get_restart() | {f"field/{key}": each for key, each in sea.state.items()}
     coupler.close()
     return sea.outcome(coupler), saved | {"field/thickness": sea.thickness}
@@ -146,32 +146,57 @@ def count_calls(comm, **settings):
     return counted.calls
 
 
+def break_the_reduction(comm):
+    """What a host sees when MPI raises within the engine, and whether the fixer has acted on the wrong sums."""
+
+    class Broken(MPI.Intracomm):
+        def Allreduce(self, *_):  # noqa: N802
+            raise OSError("the network is down")
+
+    sea = Sea("NPZD", comm.rank, comm.size)
+    coupler = Coupler(model("kuhn2015", "fortran"), sea.grid, Broken(comm))
+    coupler.before_transport(sea.state, DAY / 4, **sea.inputs)
+    sea.state["N"] *= 1.0001
+    transported = sea.state["N"].copy()
+    try:
+        coupler.after_transport(sea.state)
+    except OSError as error:
+        return str(error), np.array_equal(sea.state["N"], transported, equal_nan=True)
+
+
+def stall_on_one_rank(comm, backend):
+    """The warnings that each rank gets when the second one has no oxygen."""
+    grid = Grid(LAYOUT, np.ones(2), 1.0)
+    coupler = Coupler(component("anoxic", backend), grid, comm)
+    state = {"D": np.ones(2), "N": np.ones(2), "O2": np.full(2, 0.0 if comm.rank == 1 else 100.0)}
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        coupler.run_column(state, DAY / 2, 12)
+    return [str(warning.message) for warning in caught]
+
+
 def watch_workers(comm, workers):
     """How many wet columns each of the biology's ranks gets.
 
-    They react only once every host has sent word from within its transport, and the hosts stay there until
-    all have answered. That would never end if either side ran after the other.
+    They answer only once every host has sent word from within its transport, and the hosts stay there until
+    all are ready to. That would never end if either side ran after the other.
     """
     biology, (host_comm, link) = bgc.Component("kuhn2015"), split_ranks(comm, workers)
     if host_comm is None:
-        step, counts = biology._kernel.step, []
+        counts = []
 
-        def watched(part, columns, *rest):
-            if not counts:
-                comm.Barrier()
-            result = step(part, columns, *rest)
-            if not counts:
-                comm.Barrier()
-            counts.append(columns.count)
-            return result
+        class Watched(MPI.Intracomm):
+            def Isend(self, words, rank):  # noqa: N802
+                if not counts:
+                    comm.Barrier()
+                counts.append(words[0])  # a buffer begins with its number of columns
+                return super().Isend(words, rank)
 
-        biology._kernel.step = watched
-        serve(biology, link)
+        serve(biology, Link(Watched(link.comm), link.hosts))
         return sum(counts)
     sea = Sea(biology.tracers, host_comm.rank, host_comm.size)
     coupler = Coupler(biology, sea.grid, host_comm, splitting="concurrent", link=link)
     coupler.before_transport(sea.state, DAY / 4, **sea.inputs)
-    comm.Barrier()
     comm.Barrier()
     coupler.after_transport(sea.state)
     return coupler.close()
@@ -198,7 +223,11 @@ def main():
         found |= try_awkward_hosts(splitting)
         for ranks in (1, 2, 3, 7):
             found["run", splitting, ranks] = joined(on_first(ranks, run, "estuary", splitting=splitting))[0]
-        windows = {"splitting": splitting, "every": 2}
+        windows = {"splitting": splitting, "every": 3}
+        for ranks in (1, 2, 3, 7):
+            found["windows", splitting, ranks] = joined(on_first(ranks, run, "estuary", steps=7, **windows))[
+                0
+            ]
         found["unbroken", splitting] = joined(on_first(4, run, "estuary", steps=10, **windows))[0]
         saved = joined(on_first(2, run, "estuary", steps=5, **windows))[1]
         found["resumed", splitting] = joined(on_first(3, run, "estuary", steps=5, start=saved, **windows))[0]
@@ -210,10 +239,11 @@ def main():
     for backend in ("fortran", "numpy"):
         for ranks in (1, 2, 3, 7):
             found["bloom", backend, ranks] = joined(on_first(ranks, run, "kuhn2015", backend, steps=2))[0]
+        found["stall", backend] = on_first(3, stall_on_one_rank, backend)
         for hosts, workers in [(1, 0), (1, 1), (1, 3), (2, 1), (3, 2), (2, 5), (6, 1)]:
             results = on_first(hosts + workers, run, "kuhn2015", backend, workers, 3, splitting="concurrent")
             found["aside", backend, hosts, workers] = joined(results)[0]
-    windows = {"splitting": "concurrent", "every": 2}
+    windows = {"splitting": "concurrent", "every": 3}
     saved = joined(on_first(3, run, "estuary", workers=2, steps=5, **windows))[1]
     found["resumed", "aside"] = joined(
         on_first(3, run, "estuary", workers=1, steps=5, start=saved, **windows)
@@ -226,6 +256,7 @@ def main():
         found["leapfrog", steps] = on_first(2, awkward_hosts.leapfrog, steps)
     for ranks in (1, 3, 7):
         found["fixer", ranks] = joined(on_first(ranks, fix_alone))[0]
+    found["broken"] = on_first(2, break_the_reduction)
     found["fixer", "fault"] = on_first(2, fail_alone)
     found["meeting", "model"] = on_first(2, fail_to_meet, 2, splitting="concurrent")
     found["meeting", "setting"] = on_first(2, fail_to_meet, 1, splitting="lie")

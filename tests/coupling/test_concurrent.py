@@ -8,6 +8,7 @@ import pytest
 import bgc_component as bgc
 from coupling import Coupler, Grid
 from coupling.concurrent import split_ranks
+from coupling.reference import workers
 
 DAY = 86400.0
 LAYOUT = bgc.Layout(vertical_axis=0, surface="first")
@@ -25,8 +26,9 @@ def biology_threads():
 
 def test_the_reactions_begin_and_end_while_the_host_transports(toy, either_backend, monkeypatch):
     """Each side waits for the other, so that one which ran after the other would never get on."""
-    component = toy.component("estuary", either_backend, decay=1)
-    transporting, reacted, step = threading.Event(), threading.Event(), component._kernel.step
+    coupler, state = two_boxes(toy.component("estuary", either_backend, decay=1), [1, 1])
+    owner, name = (coupler._engine._thread, "_work") if either_backend == "fortran" else (workers, "advance")
+    transporting, reacted, step = threading.Event(), threading.Event(), getattr(owner, name)
 
     def gated(*arguments):
         assert transporting.wait(60)
@@ -34,8 +36,7 @@ def test_the_reactions_begin_and_end_while_the_host_transports(toy, either_backe
         reacted.set()
         return result
 
-    monkeypatch.setattr(component._kernel, "step", gated)
-    coupler, state = two_boxes(component, [1, 1])
+    monkeypatch.setattr(owner, name, gated)
     coupler.before_transport(state, DAY)
     transporting.set()
     assert reacted.wait(60)
@@ -75,6 +76,16 @@ def test_a_loss_that_a_cell_cannot_afford_is_not_booked(toy, either_backend):
     budget = coupler.budget(state)["nitrogen"]
     assert state["C"][0] == pytest.approx([0, 0.75], abs=1e-15)
     assert (budget.sources, budget.kernel, budget.fixer) == pytest.approx((-0.25, 0, 0), abs=1e-14)
+
+
+def test_a_single_precision_state_gets_its_increments_and_keeps_its_mass(toy, either_backend):
+    coupler, state = two_boxes(toy.component("estuary", either_backend, decay=1), [3, 1])
+    state = {name: tracer.astype(np.float32) for name, tracer in state.items()}
+    for _ in range(4):
+        coupler.before_transport(state, DAY / 4)
+        coupler.after_transport(state)
+    np.testing.assert_allclose(state["A"][0], np.array([3, 1]) * np.exp(-1), rtol=3e-7)
+    assert sum(tracer.sum(dtype=float) for tracer in state.values()) == pytest.approx(4, rel=2e-7)
 
 
 def test_close_ends_the_thread_and_a_further_step_starts_another(toy):

@@ -57,11 +57,11 @@ def test_the_layout_in_memory_changes_no_bit(seed):
         "splitting": random.choice(["lie", "strang", "imex", "concurrent"]),
     }
 
-    plain, twin = ({name: values.copy() for name, values in start.items()} for _ in range(2))
+    plain, reference = ({name: values.copy() for name, values in start.items()} for _ in range(2))
     total = step("fortran", plain, thickness, wet, settings)
-    step("numpy", twin, thickness, wet, settings)
+    step("numpy", reference, thickness, wet, settings)
     for name, values in plain.items():
-        np.testing.assert_allclose(values, twin[name], rtol=1e-6 if seed % 3 else 1e-12)
+        np.testing.assert_allclose(values, reference[name], rtol=1e-6 if seed % 3 else 1e-12)
 
     for alike in (True, False):
         choices = np.random.default_rng(seed)

@@ -37,6 +37,23 @@ def test_pools_rivers_tides_and_repairs_have_the_same_bits_on_any_ranks(
 
 
 @pytest.mark.parametrize("ranks", [2, 3, 7])
+def test_windows_of_several_steps_have_the_same_bits_on_any_ranks(
+    found, splitting, ranks, assert_same_outcome
+):
+    assert_same_outcome(found["windows", splitting, ranks], found["windows", splitting, 1])
+
+
+def test_a_process_that_stalls_on_one_rank_is_one_warning_on_each(found, either_backend):
+    (first,), (second,), (third,) = found["stall", either_backend]
+    assert first == second == third
+    assert "'remin'" in first
+
+
+def test_an_exception_from_mpi_passes_through_the_engine_and_nothing_is_corrected(found):
+    assert found["broken"] == [("the network is down", True)] * 2
+
+
+@pytest.mark.parametrize("ranks", [2, 3, 7])
 def test_automatic_substeps_have_the_same_bits_on_any_ranks(
     found, either_backend, ranks, assert_same_outcome
 ):
@@ -123,8 +140,7 @@ def test_a_restart_within_a_window_continues_with_other_ranks_set_aside(found, a
 
 
 def test_a_step_has_one_reduction_for_all_tracers_and_regions(found, splitting):
-    call = "Iallreduce" if splitting == "concurrent" else "Allreduce"
-    assert found["calls", splitting, True] == [(call, 2 * 21 * 72)] * 3
+    assert found["calls", splitting, True] == [("Allreduce", 2 * 21 * 72)] * 3
     assert found["calls", splitting, False] == [("Allreduce", 8)] * 3
 
 

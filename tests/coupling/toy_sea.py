@@ -32,9 +32,19 @@ def estuary():
     return model
 
 
+def anoxic():
+    """Remineralisation takes oxygen, but is not limited by it."""
+    model = bgc.Model("anoxic")
+    d, n = (model.tracer(name, "mmol m-3", contains={"nitrogen": 1}) for name in "DN")
+    oxygen = model.tracer("O2", "mmol m-3")
+    model.process("remin", model.parameter("r", 0.1, "d-1") * d, {d: -1, n: 1, oxygen: -8})
+    return model
+
+
 @cache
 def component(name, backend, **parameters):
-    return bgc.Component(estuary() if name == "estuary" else name, parameters, backend)
+    own = {"estuary": estuary, "anoxic": anoxic}
+    return bgc.Component(own[name]() if name in own else name, parameters, backend)
 
 
 class Sea:
@@ -91,9 +101,14 @@ class Sea:
         self.state[name][0] += self.river * top / (self.area * self.thickness[0])
         return {"wet": self.wet, "inflow": {name: self.river * top}}
 
-    def run(self, coupler, steps, dt=DAY / 4):
+    def run(self, coupler, steps, dt=DAY / 4, varies=False):
+        """If the inputs vary, they do so from step to step."""
         for _ in range(steps):
-            coupler.before_transport(self.state, dt, **self.inputs)
+            factor = (0.0, 0.5, 2.0, 1.5, 0.1)[coupler.steps % 5] if varies else 1.0
+            inputs = {name: factor * values for name, values in self.inputs.items()}
+            if varies and "mud" in coupler.pools:
+                inputs["inputs"] = {"activity": inputs["temperature"] / 20}
+            coupler.before_transport(self.state, dt, **inputs)
             coupler.after_transport(self.state, **self.transport(coupler.steps))
 
     def mass(self, coupler):

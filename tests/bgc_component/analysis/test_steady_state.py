@@ -53,14 +53,14 @@ def test_a_source_of_detritus_is_balanced_by_decay_and_sinking(load):
     assert found.state["D"] == pytest.approx(0.7 / (0.1 + 5 / 20), rel=1e-10)
 
 
-def test_an_open_box_exports_what_it_is_supplied(twin):
+def test_an_open_box_exports_what_it_is_supplied(on_numpy):
     box = {"thickness": 20, "floor": "open", "supply": {"N": 0.1 / DAY}, "surface_par": 100}
-    found = bgc.steady_state(twin("npzd"), **box)
+    found = bgc.steady_state(on_numpy("npzd"), **box)
     assert 5 * found.state["D"] / 20 == pytest.approx(0.1, rel=1e-10)
 
 
-def test_a_pool_and_the_air_take_part(twin):
-    found = bgc.steady_state(twin("lagoon", k_o=0.0), thickness=4, par=0, temperature=10)
+def test_a_pool_and_the_air_take_part(on_numpy):
+    found = bgc.steady_state(on_numpy("lagoon", k_o=0.0), thickness=4, par=0, temperature=10)
     expected = {"N": 6 + 10 / 4, "A": 0, "D": 0, "O2": 0.3, "mud": 0}  # in the dark all ends as nutrient
     assert found.state == pytest.approx(expected, rel=1e-9)
 
@@ -80,6 +80,6 @@ def test_a_closed_box_with_a_supply_has_no_steady_state(web):
         ({"par": None}, r"par \[W m-2\]"),
     ],
 )
-def test_a_bad_box_is_refused(twin, arguments, message):
+def test_a_bad_box_is_refused(on_numpy, arguments, message):
     with pytest.raises(bgc.InputError, match=message):
-        bgc.steady_state(twin("npzd"), **({"par": 50} | arguments))
+        bgc.steady_state(on_numpy("npzd"), **({"par": 50} | arguments))

@@ -70,11 +70,11 @@ def check_textbook(component, choices):
     )
 
 
-def test_npzd_follows_the_textbook_under_every_choice(twin):
+def test_npzd_follows_the_textbook_under_every_choice(on_numpy):
     places = ["detritus", "nutrient"]
     for options in itertools.product(["product", "liebig", "softmin"], places, places):
         choices = dict(zip(OTHER_CHOICES, options, strict=False))
-        check_textbook(twin("npzd", **choices), choices)
+        check_textbook(on_numpy("npzd", **choices), choices)
 
 
 def test_choices_reach_the_kernel(make):

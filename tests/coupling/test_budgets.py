@@ -74,7 +74,7 @@ def test_each_element_has_its_own_budget(toy, either_backend):
 
 @pytest.mark.parametrize("mass_fixer", [True, False])
 def test_a_leak_in_the_kernel_is_reported_and_not_absorbed(either_backend, splitting, mass_fixer):
-    """The books are told that zooplankton is a little richer than the kernel makes it, so grazing leaks."""
+    """The budget is told that zooplankton is a little richer than the kernel makes it, so grazing leaks."""
     component = bgc.Component("kuhn2015", backend=either_backend)
     component.elements["nitrogen"]["Z"] = 1 + 1e-6
     coupler = Coupler(component, Grid(LAYOUT, np.ones(1), 1.0), splitting=splitting, mass_fixer=mass_fixer)
