@@ -2,9 +2,10 @@
 program conformance
   use, intrinsic :: ieee_arithmetic, only: ieee_invalid, ieee_set_flag, ieee_set_halting_mode, ieee_support_halting
   use, intrinsic :: iso_fortran_env, only: dp => real64, int64
-  use bgc_catalogue, only: element_weights
-  use bgc_library, only: bgc_budget_t, bgc_error, bgc_ok, bgc_parameters
-  use bgc_mock_host, only: area, dt, first_state, host_t, is_wet, layout_t, n_tracers, nx, ny, nz, variables, volume
+  use bgc_catalogue, only: all_inputs, element_weights, needed_for_rates
+  use bgc_library, only: bgc_array, bgc_array_t, bgc_budget_t, bgc_constant, bgc_error, bgc_ok, bgc_parameters
+  use bgc_mock_host, only: area, coupling_t, ebb, first_state, flood, host_t, is_flat, is_wet, layout_t, &
+                           n_tracers, nx, ny, nz, variables, volume
   implicit none
 
   integer, parameter :: steps = 12
@@ -23,6 +24,13 @@ contains
     call check_layouts(reference)
     call check_restart(reference)
     call check_single_precision(reference)
+    call check_coupling(coupling_t("concurrent", 1, has_tide=.true.))
+    call check_coupling(coupling_t("concurrent", 3, has_tide=.true.))
+    call check_coupling(coupling_t("strang", 3, has_tide=.true.))
+    call check_coupling(coupling_t("lie", 3, has_tide=.true.))
+    call check_dry_cells()
+    call check_jacobian()
+    call check_kelvin()
     call check_fault()
   end subroutine check_all
 
@@ -73,14 +81,10 @@ contains
   subroutine check_restart(reference)
     real(dp), intent(in) :: reference(:, :, :, :)  !< [tracer units]
     type(host_t), target :: first, second
-    real(dp), allocatable :: state(:, :, :, :), books(:)
 
     call first%set_up(layout_t(), first_state())
     call first%run(steps/2)
-    call first%get_state(state)
-    call first%bgc%get_restart(books, first%status)
-    call second%set_up(layout_t(tiles=4), state)
-    call second%bgc%set_restart(books, second%status)
+    call second%restart_from(layout_t(tiles=4), first)
     call second%run(steps - steps/2)
     call judge("a restart on other tiles gives the same bits", has_the_bits(second, reference), second%status%message)
   end subroutine check_restart
@@ -97,6 +101,99 @@ contains
     call judge("single precision holds each element to 1e-6", is_conserved(host, 1e-6_dp), host%status%message)
   end subroutine check_single_precision
 
+  !> With `every` at 3, the restarts fall within the first window, within one at low tide, and between two.
+  subroutine check_coupling(coupling)
+    type(coupling_t), intent(in) :: coupling
+    type(host_t), target :: whole, first, second, third, last
+    real(dp), allocatable :: state(:, :, :, :)
+    character(len=60) :: what
+
+    write (what, "(a, ' splitting with every = ', i0, ' and a tide')") trim(coupling%splitting), coupling%every
+    call whole%set_up(layout_t(), first_state(), coupling)
+    call whole%run(steps)
+    call whole%get_state(state)
+    call judge(trim(what)//" holds each element to 1e-12", is_conserved(whole, 1e-12_dp), whole%status%message)
+    call judge(trim(what)//" leaves nothing negative", all(state >= 0))
+
+    call first%set_up(layout_t(1, "last", 1, 3), first_state(), coupling)
+    call first%run(1)
+    call second%restart_from(layout_t(2, "first", 0, 2), first)
+    call second%run(4)
+    call third%restart_from(layout_t(3, "last", 2, 1), second)
+    call third%run(4)
+    call last%restart_from(layout_t(tiles=4), third)
+    call last%run(steps - 9)
+    call judge(trim(what)//" has the same bits across restarts in other layouts", has_the_bits(last, state), &
+               trim(second%status%message)//trim(third%status%message)//last%status%message)
+  end subroutine check_coupling
+
+  subroutine check_dry_cells()
+    type(host_t), target :: host
+    real(dp), allocatable :: before(:, :, :, :), after(:, :, :, :)
+    logical :: rests
+    integer :: j, k
+
+    call host%set_up(layout_t(), first_state(), coupling_t(has_tide=.true.))
+    call host%run(ebb - 1)
+    call host%get_state(before)
+    call host%run(flood - ebb)
+    call host%get_state(after)
+    rests = host%status%code == bgc_ok
+    do k = 1, nz
+      do j = 1, ny
+        if (is_flat(j, k) .and. any(abs(after(:, j, k, :n_tracers) - before(:, j, k, :n_tracers)) > 0)) rests = .false.
+      end do
+    end do
+    call judge("cells that have fallen dry rest", rests, host%status%message)
+  end subroutine check_dry_cells
+
+  !> Under a given light, since the Jacobian leaves out how a cell shades itself.
+  subroutine check_jacobian()
+    real(dp), parameter :: nudge = 1e-7_dp
+    type(host_t), target :: host
+    real(dp), allocatable, target :: jacobian(:, :, :, :, :), rates(:, :, :, :, :)
+    real(dp), allocatable :: state(:, :, :, :), nudged(:, :, :, :)
+    type(bgc_array_t) :: arrays(n_tracers, n_tracers)
+    real(dp) :: error(n_tracers)
+    integer :: i, j
+
+    allocate (jacobian(nx, ny, nz, n_tracers, n_tracers), rates(nx, ny, nz, n_tracers, 0:n_tracers), source=0.0_dp)
+    allocate (state, nudged, source=first_state())
+    do j = 1, n_tracers  ! away from zero, and from any tie between two limitations
+      state(:, :, :, j) = state(:, :, :, j) + 0.01_dp/sqrt(j + 1.0_dp)
+    end do
+    call host%set_up(layout_t(), state)
+    call host%bgc%link("par", bgc_constant(40.0_dp), host%status)
+    call host%bgc%link("shortwave", bgc_constant(100.0_dp), host%status)
+    arrays = reshape([((bgc_array(jacobian(:, :, :, i, j)), i = 1, n_tracers), j = 1, n_tracers)], shape(arrays))
+    call host%bgc%get_jacobian(arrays, host%status)
+    do j = 0, n_tracers
+      nudged(:, :, :, :) = state
+      if (j > 0) nudged(:, :, :, max(j, 1)) = (1 + nudge)*state(:, :, :, max(j, 1))
+      call host%set_state(nudged)
+      call host%bgc%get_rates([(bgc_array(rates(:, :, :, i, j)), i = 1, n_tracers)], host%status)
+    end do
+    do i = 1, n_tracers
+      associate (expected => jacobian(:, :, :, i, :)*state(:, :, :, :n_tracers), rate => rates(:, :, :, i, 0))
+        error(i) = maxval(abs((rates(:, :, :, i, 1:) - spread(rate, 4, n_tracers))/nudge - expected))/ &
+                   max(maxval(abs(expected)), maxval(abs(rate)), tiny(1.0_dp))
+      end associate
+    end do
+    call judge("the Jacobian agrees with differences of the rates", &
+               all(error < 1e-5_dp) .and. host%status%code == bgc_ok, host%status%message)
+  end subroutine check_jacobian
+
+  subroutine check_kelvin()
+    type(host_t), target :: host
+
+    call host%set_up(layout_t(), first_state())
+    call host%bgc%link("temperature", bgc_constant(285.0_dp), host%status)
+    call host%run(1)
+    call judge("kelvin is an error if the reactions read the temperature", &
+               (host%status%failed() .and. index(host%status%message, "kelvin") > 0) .or. &
+               .not. any(needed_for_rates .and. all_inputs%name == "temperature"), host%status%message)
+  end subroutine check_kelvin
+
   subroutine check_fault()
     type(host_t), target :: host
     real(dp), allocatable :: state(:, :, :, :)
@@ -105,7 +202,7 @@ contains
     allocate (state, source=first_state())
     state(3, 1, 2, 1) = transfer(int(z"7FF8000000000000", int64), 1.0_dp)
     call host%set_up(layout_t(), state)
-    call host%bgc%before_transport(dt, host%status)
+    call host%run(1)
     call judge("a NaN in the water is an error that names its cell", host%status%code == bgc_error .and. &
                index(host%status%message, "level 2 from the surface at i = 3, j = 1") > 0, host%status%message)
     call ieee_set_flag(ieee_invalid, .false.)
