@@ -43,6 +43,9 @@ C     any ice [W m-2]; ice cover [1]; pool [pool units]
      &  surfacePAR(1-OLx:sNx+OLx,1-OLy:sNy+OLy,nSx,nSy),
      &  ice(1-OLx:sNx+OLx,1-OLy:sNy+OLy,nSx,nSy),
      &  pool(1-OLx:sNx+OLx,1-OLy:sNy+OLy,nSx,nSy,nPools)
+C     The fields of the library's restart pass through this [various]
+      _RL, ALLOCATABLE, SAVE, TARGET :: field(:,:,:,:,:)
+      CHARACTER*(bgc_field_length), ALLOCATABLE, SAVE :: fieldNames(:)
       LOGICAL, SAVE :: hasStarted = .FALSE.
 C     Whether the light is Qsw, and whether that has been dark so far
       LOGICAL, SAVE :: takesQsw = .FALSE., isDark = .FALSE.
@@ -126,6 +129,7 @@ C     Whether the light is Qsw, and whether that has been dark so far
         CALL LINK_INPUTS( bi, bj, bi + (bj-1)*nSx )
        ENDDO
       ENDDO
+      CALL SET_DRAFT
       CALL CHECK
       hasStarted = .TRUE.
       END SUBROUTINE SET_UP
@@ -174,6 +178,24 @@ C     library does not cut the light by ice_fraction a second time.
      &                 status, tile )
       ENDDO
       END SUBROUTINE LINK_INPUTS
+
+C     Ro_surf is the top of the water at rest. Unlike R_shelfIce, it
+C     has been rounded to the partial cells, as the thickness has. The
+C     threshold is that of SHELFICE_INIT_FIXED.
+      SUBROUTINE SET_DRAFT
+      _RL, TARGET :: draft(1-OLx:sNx+OLx,1-OLy:sNy+OLy)
+      _RL, PARAMETER :: roundOff = 1. _d -6
+      INTEGER bi, bj
+
+      DO bj = 1, nSy
+       DO bi = 1, nSx
+        draft = rF(1) - Ro_surf(:,:,bi,bj)
+        WHERE ( draft.LT.roundOff*drF(1) ) draft = 0
+        CALL bgc%set_ice_draft( bgc_array(draft), status,
+     &                          bi + (bj-1)*nSx )
+       ENDDO
+      ENDDO
+      END SUBROUTINE SET_DRAFT
 
 C     The thickness that the tracers belong to. Under staggered steps
 C     with a moving surface, hFacC is a step behind them.
@@ -280,9 +302,10 @@ C     With the monitor, and after the last step.
       ENDDO
       END SUBROUTINE PRINT_BUDGETS
 
-C     The books are equal on all ranks, so the first one writes them.
+C     The restart's values are equal on all ranks, so the first one
+C     writes them. Its fields are records, in the order of their names.
       SUBROUTINE WRITE_PICKUP
-      _RL, ALLOCATABLE :: books(:)
+      _RL, ALLOCATABLE :: values(:)
       INTEGER n, unit
 
       DO n = 1, SIZE(pools)
@@ -290,19 +313,26 @@ C     The books are equal on all ranks, so the first one writes them.
      &    precFloat64, 1, pool(:,:,:,:,n), n, myIter, myThid )
       ENDDO
       _BEGIN_MASTER( myThid )
-      CALL bgc%get_restart( books, status )
+      CALL bgc%get_restart( values, status )
       CALL CHECK
       IF ( myProcId.EQ.0 ) THEN
         OPEN( NEWUNIT=unit, FILE='pickup_bgc.'//TRIM(suffix)//'.data',
      &        ACCESS='stream', STATUS='replace', ACTION='write' )
-        WRITE( unit ) books
+        WRITE( unit ) values
         CLOSE( unit )
       ENDIF
+      CALL LIST_FIELDS
       _END_MASTER( myThid )
+      _BARRIER
+      DO n = 1, SIZE(fieldNames)
+        CALL COPY_FIELD( fieldNames(n), toLibrary=.FALSE. )
+        CALL WRITE_REC_3D_RL( 'pickup_bgc_fields.'//TRIM(suffix),
+     &    precFloat64, Nr, field, n, myIter, myThid )
+      ENDDO
       END SUBROUTINE WRITE_PICKUP
 
       SUBROUTINE READ_PICKUP
-      _RL, ALLOCATABLE :: books(:)
+      _RL, ALLOCATABLE :: values(:)
       CHARACTER*(10) ending
       CHARACTER*(26) path
       LOGICAL exists
@@ -315,22 +345,59 @@ C     The books are equal on all ranks, so the first one writes them.
       path = 'pickup_bgc.'//TRIM(ending)//'.data'
       INQUIRE( FILE=path, EXIST=exists, SIZE=bytes )
       IF ( .NOT.exists .AND. pickupStrictlyMatch ) CALL REFUSE(
-     &  'There is no '//TRIM(path)//'. To begin with new books and '
-     &  //'pools, set pickupStrictlyMatch=.FALSE.' )
+     &  'There is no '//TRIM(path)//'. To begin with a new budget and '
+     &  //'new pools, set pickupStrictlyMatch=.FALSE.' )
       IF ( .NOT.exists ) RETURN
       DO n = 1, SIZE(pools)
         CALL READ_REC_3D_RL( 'pickup_bgc_pools.'//TRIM(ending),
      &    precFloat64, 1, pool(:,:,:,:,n), n, myIter, myThid )
       ENDDO
       _BEGIN_MASTER( myThid )
-      ALLOCATE( books(bytes/8) )
+      ALLOCATE( values(bytes/8) )
       OPEN( NEWUNIT=unit, FILE=path, ACCESS='stream', STATUS='old',
      &      ACTION='read' )
-      READ( unit ) books
+      READ( unit ) values
       CLOSE( unit )
-      CALL bgc%set_restart( books, status )
+      CALL bgc%set_restart( values, status )
+      CALL LIST_FIELDS
       _END_MASTER( myThid )
+      _BARRIER
+      DO n = 1, SIZE(fieldNames)
+        CALL READ_REC_3D_RL( 'pickup_bgc_fields.'//TRIM(ending),
+     &    precFloat64, Nr, field, n, myIter, myThid )
+        CALL COPY_FIELD( fieldNames(n), toLibrary=.TRUE. )
+      ENDDO
       END SUBROUTINE READ_PICKUP
+
+      SUBROUTINE LIST_FIELDS
+      CALL bgc%list_restart_fields( fieldNames, status )
+      CALL CHECK
+      IF ( SIZE(fieldNames).GT.0 .AND. .NOT.ALLOCATED(field) )
+     &  ALLOCATE( field, SOURCE=thickness )
+      END SUBROUTINE LIST_FIELDS
+
+C     All threads call this.
+      SUBROUTINE COPY_FIELD( name, toLibrary )
+      CHARACTER*(*), INTENT(IN) :: name
+      LOGICAL, INTENT(IN) :: toLibrary
+      INTEGER bi, bj
+
+      _BARRIER
+      _BEGIN_MASTER( myThid )
+      DO bj = 1, nSy
+       DO bi = 1, nSx
+        IF ( toLibrary ) THEN
+          CALL bgc%set_restart_field( name,
+     &      bgc_array(field(:,:,:,bi,bj)), status, bi + (bj-1)*nSx )
+        ELSE
+          CALL bgc%get_restart_field( name,
+     &      bgc_array(field(:,:,:,bi,bj)), status, bi + (bj-1)*nSx )
+        ENDIF
+       ENDDO
+      ENDDO
+      _END_MASTER( myThid )
+      _BARRIER
+      END SUBROUTINE COPY_FIELD
 
       SUBROUTINE SAY( text )
       CHARACTER*(*), INTENT(IN) :: text

@@ -1,7 +1,7 @@
 #include "GCHEM_OPTIONS.h"
 
 C     The tracers are in the pickup of pkg/ptracers. This adds the
-C     library's books and the pools.
+C     library's restart and the pools.
       SUBROUTINE GCHEM_WRITE_PICKUP( permPickup, suffix,
      &                               myTime, myIter, myThid )
       IMPLICIT NONE

@@ -2,6 +2,8 @@
 
 import ctypes
 import os
+import re
+import runpy
 import subprocess
 from pathlib import Path
 from types import SimpleNamespace
@@ -48,6 +50,8 @@ def build(tmp_path_factory, any_names):
         source, options = SOURCES.get(model, (model, {}))
         if model == "any_names":
             source = any_names.declare(any_names.draw(2))
+        if model.endswith("probe"):
+            source = runpy.run_path(MODELS / "probe.py")["declare"](-1 if model == "reversed_probe" else 1)
         settings = {"CMAKE_C_FLAGS": "-std=c99 -pedantic -Wall -Wextra -Werror"}
         if release:
             settings |= {"CMAKE_Fortran_FLAGS": STRICT, "BGC_OPENMP": "ON"}
@@ -64,6 +68,13 @@ def build(tmp_path_factory, any_names):
         return folder / "build"
 
     return build
+
+
+@pytest.fixture(scope="session")
+def mpiexec(build):
+    """The launcher of the MPI that the release build has found."""
+    cache = (build("kuhn2015", release=True) / "CMakeCache.txt").read_text()
+    return re.search(r"MPIEXEC_EXECUTABLE:FILEPATH=(.*)", cache)[1]
 
 
 class Status(ctypes.Structure):

@@ -76,8 +76,10 @@ def tracers(folder, step):
     return np.array([read(folder, f"PTRACER0{n}.{step:010}") for n in range(1, 5)])
 
 
-def test_nitrogen_is_held_and_a_restart_gives_the_same_bits(tmp_path):
-    run_mitgcm(tmp_path, 12)
+@pytest.mark.parametrize("options", ["", "every=4,", "every=4, splitting='concurrent',"])
+def test_nitrogen_is_held_and_a_restart_gives_the_same_bits(tmp_path, options):
+    more = [("data.bgc", "bgc_options", options)]
+    run_mitgcm(tmp_path, 12, more=more)
     volume = read(tmp_path, "hFacC") * read(tmp_path, "RAC") * DZ[:, None, None]
     start, end = tracers(tmp_path, 0), tracers(tmp_path, 12)
     assert (end * volume).sum() == pytest.approx((start * volume).sum(), rel=1e-12)
@@ -85,7 +87,7 @@ def test_nitrogen_is_held_and_a_restart_gives_the_same_bits(tmp_path):
     assert end[1].max() > 0.105
 
     (tmp_path / "PTRACER01.0000000012.data").unlink()
-    run_mitgcm(tmp_path, 6, first=6)
+    run_mitgcm(tmp_path, 6, first=6, more=more)
     np.testing.assert_array_equal(tracers(tmp_path, 12), end)
 
 

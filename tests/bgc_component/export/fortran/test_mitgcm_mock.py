@@ -1,10 +1,11 @@
-"""The light that the glue gives the plankton, in a mock of MITgcm.
+"""The glue's light, ice shelves and pickups, in a mock of MITgcm.
 
 Which settings fill Qsw is taken from MITgcm's source, and test_mitgcm.py holds the glue against the real one.
 """
 
 import functools
 import re
+import shutil
 import subprocess
 from pathlib import Path
 
@@ -40,13 +41,16 @@ def mitgcm(build, run, tmp_path_factory):
         run("gfortran", *flags, *sources, *library.glob("libbgc*"), f"-Wl,-rpath,{library}", cwd=folder)
         return folder / "a.out"
 
-    def run_mock(settings, options=SHIPPED, model="lagoon"):
+    def run_mock(settings, options=SHIPPED, model="lagoon", folder=None):
         tracers = {name: each.initial for name, each in LAGOON.tracers.items()}
-        tracers = tracers if model == "lagoon" else {"dye": 1.0}
+        tracers = {"bare": {"dye": 1.0}, "probe": dict.fromkeys(["dose", "N", "Z", "O2"], 0)}.get(
+            model, tracers
+        )
         text = f"PTRACERS_names={','.join(map(repr, tracers))} initial={','.join(map(str, tracers.values()))}"
         namelist = f"&SET_UP {text} {settings} /\n"
         program = compiled(model, options)
-        result = subprocess.run(program, input=namelist, cwd=program.parent, capture_output=True, text=True)
+        folder = folder or program.parent
+        result = subprocess.run(program, input=namelist, cwd=folder, capture_output=True, text=True)
         log, _, values = result.stdout.partition("\ntracers")
         return log + result.stderr, None if result.returncode else np.array(values.split(), float).reshape(
             2, -1
@@ -174,3 +178,34 @@ def test_a_model_without_light_runs_whatever_the_shortwave(mitgcm):
     log, tracers = mitgcm("surfQswFile='sw'", model="bare")
     assert "%BGC Light: the model needs none" in log
     assert tracers[:, 0].tolist() == [1, 1]
+
+
+def test_water_under_an_ice_shelf_gets_its_true_depth_and_no_light_or_air(mitgcm):
+    _, tracers = mitgcm(f"{SWDOWN} {SUNNY} useShelfIce=T top=-1e-13,-200", model="probe")
+    mean_light = 0.43 * 20 * (1 - np.exp(-1))
+    expected = 1e-6 * 3 * 3600 * np.array([[mean_light, 5, 0, 1 / 10], [0, 205, 0, 0]])
+    np.testing.assert_allclose(tracers, expected, rtol=1e-12)
+
+
+@pytest.mark.parametrize("every", [1, 3])
+@pytest.mark.parametrize("splitting", ["strang", "lie", "imex", "concurrent"])
+def test_a_pickup_of_any_step_continues_with_the_same_bits(mitgcm, tmp_path, splitting, every):
+    (tmp_path / "data.bgc").write_text(f"&bgc_options splitting='{splitting}', every={every} /")
+    settings = f"{SWDOWN} upward={','.join(str(-20 * (n % 5)) for n in range(1, 19))} nEndIter=9"
+    log, whole = mitgcm(settings, folder=tmp_path)
+    budgets = re.findall("%BGC .* start .*", log)
+    assert len(budgets) == 3
+    for stop in (5, 3, 1):
+        log, continued = mitgcm(f"{settings} nIter0={stop}", folder=tmp_path)
+        np.testing.assert_array_equal(continued, whole)
+        assert re.findall("%BGC .* start .*", log) == budgets
+        assert "warns" not in log
+
+
+def test_a_pickup_of_the_first_release_continues(mitgcm, tmp_path):
+    """That release wrote the files in the mock after its first step. Never write them again."""
+    shutil.copytree(MOCK / "format_1", tmp_path, dirs_exist_ok=True)
+    log, tracers = mitgcm(f"{SWDOWN} {SUNNY} nIter0=1", folder=tmp_path)
+    assert tracers == grown_in(*[[20, 50]] * 3)
+    start = float(re.search(r"%BGC nitrogen +3 start +(\S+)", log)[1])
+    assert start == pytest.approx(2 * (10 * (5 + 0.5 + 0.5) + 10), rel=1e-14)
