@@ -104,8 +104,67 @@ def test_steps_budgets_and_corrections_equal_pythons(host, name, options):
         assert found == pytest.approx(astuple(expected), rel=1e-6)
 
 
+@pytest.mark.filterwarnings("ignore::bgc_component.BgcWarning")
+@pytest.mark.parametrize("every", [1, 2, 3])
+@pytest.mark.parametrize("splitting", ["strang", "lie", "imex", "concurrent"])
+def test_each_splitting_equals_python_while_the_inputs_and_the_mask_change(host, splitting, every):
+    component, options = component_of("lagoon"), {"splitting": splitting, "every": every, "stop_above": 1}
+    ours, theirs = Sea(component), Sea(component)
+    model, coupler = ours.join(host("lagoon"), **options), coupling.Coupler(component, theirs.grid, **options)
+    for step in range(9):
+        wet = ours.wet.copy()
+        wet[:, 2] &= step not in (2, 3, 4)
+        wet[-1, 4] &= step not in (4, 5, 6)
+        for sea in (ours, theirs):
+            sea.inputs["shortwave"] *= [0.1, 3, 2][step % 3]
+            sea.inputs["temperature"] += (-1) ** step
+        model.set_wet(model.refer(wet), 0)
+        model.before_transport(DT)
+        model.add_inflow("N", model.refer(ours.spoil()), 0)
+        model.after_transport()
+        coupler.before_transport(theirs.state, DT, wet=wet, **theirs.inputs)
+        coupler.after_transport(theirs.state, inflow={"N": theirs.spoil()})
+
+    for tracer in component.tracers:
+        ours.assert_close(ours.state[tracer], theirs.state[tracer])
+    np.testing.assert_allclose(ours.pools["mud"], coupler.pools["mud"], rtol=1e-12)
+    budgets = np.empty((len(component.elements), 9))
+    model.get_budget(budgets)
+    for found, expected in zip(budgets, coupler.budget(theirs.state).values(), strict=True):
+        assert found == pytest.approx(astuple(expected), rel=0, abs=1e-13 * abs(expected.start))
+
+
+@pytest.mark.parametrize("every", [1, 3])
+@pytest.mark.parametrize("splitting", ["strang", "lie", "imex", "concurrent"])
+def test_what_is_accumulated_adds_up_to_each_tracers_change(host, splitting, every):
+    sea = Sea(component_of("lagoon"))
+    model = sea.join(host("lagoon"), splitting=splitting, every=every)
+    assert [*model.listed(7)] == ["uptake", "mortality", "aeration", "release"]
+    totals = {name: np.zeros(SHAPE) for name in ("uptake", "mortality", "A", "D")}
+    totals |= {name: np.zeros(SHAPE[1:]) for name in ("aeration", "release")}
+    for name, total in totals.items():
+        model.accumulate(name, model.refer(total), 0)
+    before = {name: array.copy() for name, array in sea.state.items()}
+    for step in range(6):
+        sea.inputs["shortwave"] *= [0.1, 3, 2][step % 3]
+        model.before_transport(DT)
+        model.after_transport()
+
+    dz, level = sea.sizes["thickness"], np.arange(5)[:, None, None]
+    sunk = {name: np.diff(totals[name], axis=0, append=0) / dz for name in "AD"}
+    released = (level == sea.wet.argmax(0)) * totals["release"] / dz  # mol m-3
+    changes = {
+        "N": 1000 * released - totals["uptake"],
+        "A": totals["uptake"] - totals["mortality"] + sunk["A"],
+        "D": totals["mortality"] + sunk["D"],
+        "O2": 8e-3 * totals["uptake"] - 8 * released + (level == 4) * totals["aeration"] / dz,
+    }
+    for name, change in changes.items():
+        sea.assert_close(before[name] + change, sea.state[name], 1e-14)
+
+
 @pytest.mark.parametrize("name", ["kuhn2015", "lagoon"])
-def test_light_rates_speeds_diagnostics_and_advance_equal_pythons(host, name):
+def test_light_rates_jacobian_speeds_diagnostics_and_advance_equal_pythons(host, name):
     component = component_of(name)
     sea = Sea(component)
     model, state = sea.join(host(name)), {name: array.copy() for name, array in sea.state.items()}
@@ -121,6 +180,12 @@ def test_light_rates_speeds_diagnostics_and_advance_equal_pythons(host, name):
         getattr(model, verb)(model.refer(*results), 1)
         for found, expected in zip(results, getattr(component, verb)(state, **given).values(), strict=True):
             sea.assert_close(found, expected)
+    jacobian = np.zeros((len(state) ** 2, *SHAPE))
+    model.get_jacobian(model.refer(*jacobian), 0)
+    for n, expected in enumerate(
+        np.moveaxis(component.get_jacobian(state, **given).reshape(*SHAPE, -1), -1, 0)
+    ):
+        sea.assert_close(jacobian[n], expected)
     model.advance(DT, 0)
     component.advance(state, DT, **given)
     for tracer, expected in state.items():
@@ -146,6 +211,20 @@ def test_the_fixer_alone_restores_each_regions_totals(host, dtype, tolerance):
     assert "must correct" in model.warnings[0]
 
 
+def test_flow_between_regions_is_kept_if_it_is_declared_on_both_sides(host):
+    sea = Sea(component_of("kuhn2015"))
+    model, volume = sea.join(host("kuhn2015")), sea.sizes["thickness"][-1] * sea.sizes["area"]
+    row = np.flatnonzero(sea.inside[-1, :, 2:4].all(1))[0]
+    crossing = np.zeros(SHAPE[1:])
+    crossing[row, 2:4] = np.array([-0.5, 0.5]) * (sea.state["N"][-1] * volume)[row, 2]
+    model.before_transport(0.0)
+    sea.state["N"][-1] += crossing / volume
+    transported = sea.state["N"].copy()
+    model.add_inflow("N", model.refer(crossing), 0)
+    model.after_transport()
+    sea.assert_close(sea.state["N"], transported, 1e-15)
+
+
 def test_the_fixer_refuses_a_large_loss_and_corrects_nothing(host):
     sea = Sea(component_of("kuhn2015"))
     model = sea.join(host("kuhn2015"))
@@ -163,13 +242,13 @@ def test_a_restart_that_was_rounded_or_cut_is_refused(host):
     model = Sea(component_of("rtm")).join(host("rtm"))
     model.before_transport(DT)
     model.after_transport()
-    books = np.empty(model.get_restart(None, ctypes.c_size_t(0)))
-    model.get_restart(books, ctypes.c_size_t(books.size))
-    model.set_restart(books, ctypes.c_size_t(books.size))
+    values = np.empty(model.get_restart(None, ctypes.c_size_t(0)))
+    model.get_restart(values, ctypes.c_size_t(values.size))
+    model.set_restart(values, ctypes.c_size_t(values.size))
     with pytest.raises(RuntimeError, match="double precision"):
-        model.set_restart(np.float64(np.float32(books)), ctypes.c_size_t(books.size))
+        model.set_restart(np.float64(np.float32(values)), ctypes.c_size_t(values.size))
     with pytest.raises(RuntimeError, match="cut short"):
-        model.set_restart(books, ctypes.c_size_t(books.size - 1))
+        model.set_restart(values, ctypes.c_size_t(values.size - 1))
 
 
 @pytest.mark.parametrize(
@@ -193,6 +272,10 @@ def test_a_restart_that_was_rounded_or_cut_is_refused(host):
             lambda m, _: [m.link_constant("temperature", np.nan, 0), m.before_transport(DT)],
             "'temperature' is NaN",
         ),
+        (lambda m, _: [m.link_constant("temperature", 285.0, 0), m.before_transport(DT)], "like kelvin"),
+        (lambda m, sea: m.accumulate("x", m.refer(sea.state["N"]), 0), "no process or tracer 'x'"),
+        (lambda m, _: m.set_wet(m.refer(np.ones((5, 7, 5))), 0), "'wet' has the shape"),
+        (lambda m, sea: m.get_restart_field("x", m.refer(sea.state["N"]), 0), "no field 'x'"),
         (lambda m, _: m.get_totals(np.empty(4), 1), "has 2 regions"),
     ],
 )

@@ -10,52 +10,54 @@ import pytest
 import bgc_component as bgc
 import coupling
 
+SPLITTINGS = ("strang", "lie", "imex", "concurrent")
 SHIPPED = ("fennel1996", "kuhn2015", "npzd", "redfield", "rtm")
-NX, NY, NZ = 40, 8, 10
+NX, NY, NZ, STEPS = 40, 8, 10, 18
+CHECKS = 34
 STORED = Path(__file__).parents[3] / "coupling" / "stored_by_hosts"
 
 
-@pytest.mark.parametrize("model", [*SHIPPED, "lagoon", "awkward", "bare"])
+@pytest.mark.parametrize("model", [*SHIPPED, "lagoon", "awkward", "bare", "probe"])
 def test_an_export_compiles_without_warnings_and_conforms_under_checks_and_traps(build, run, model):
     result = run(build(model) / "conformance")
-    assert [line.split()[0] for line in result.stdout.splitlines()] == ["ok"] * 19
+    assert [line.split()[0] for line in result.stdout.splitlines()] == ["ok"] * CHECKS
     assert result.stderr + run(build(model) / "column").stderr == ""
 
 
 def test_the_optimised_library_conforms_with_models_on_several_threads(build, run):
     result = run(build("kuhn2015", release=True) / "conformance", env={"OMP_NUM_THREADS": "3"})
-    assert result.stdout.count("ok  ") == 19
+    assert result.stdout.count("ok  ") == CHECKS
 
 
 @pytest.fixture
-def channel(build, tmp_path):
-    """Run the example on ranks of the MPI that it was built with."""
-    folder = build("kuhn2015", release=True)
-    launcher = re.search(r"MPIEXEC_EXECUTABLE:FILEPATH=(.*)", (folder / "CMakeCache.txt").read_text())[1]
+def channel(build, mpiexec, tmp_path):
+    """Run the example for some steps, on ranks of which some may be set aside."""
 
-    def launch(ranks, namelist):
-        (tmp_path / "bgc.nml").write_text(namelist)
+    def launch(ranks, namelist, aside=0):
+        (tmp_path / "bgc.nml").write_text(f"{namelist}\n&channel_options steps={STEPS} /\n")
         (tmp_path / "channel.bin").unlink(missing_ok=True)
-        command = [launcher, "-n", str(ranks), folder / "channel", "bgc.nml"]
+        program = build("kuhn2015", release=True) / "channel"
+        command = [mpiexec, "-n", str(ranks + aside), program, "bgc.nml", str(aside)]
         return subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=300)
 
     return launch
 
 
-def channel_in_python(parameters=None, **options):
+def channel_in_python(parameters, backend, **options):
     """The problem of fortran/hosts/examples/channel.f90, as (tracer, x, y, z)."""
     i, j, k = np.ogrid[1 : NX + 1, 1 : NY + 1, 1 : NZ + 1]
-    dz, wet = 2.0 + 2 * k.ravel(), np.broadcast_to(k <= 2 * (j - 1), (NX, NY, NZ))
-    component = bgc.Component("kuhn2015", parameters)
+    dz, wet = 2.0 + 2 * k.ravel(), np.broadcast_to(k <= np.maximum(2 * (j - 1), 1), (NX, NY, NZ)).copy()
+    component = bgc.Component("kuhn2015", parameters, backend=backend)
     patch = wet * np.maximum(1 - ((i - 20) / 15) ** 2, 0) ** 2
     c = np.array([tracer.initial * patch for tracer in component.model.tracers.values()])
     state = dict(zip(component.tracers, c, strict=True))
-    grid = coupling.Grid(bgc.Layout(-1, "first"), dz, 5000.0**2, wet)
+    grid = coupling.Grid(bgc.Layout(-1, "first"), dz, 5000.0**2, wet.copy())
     coupler = coupling.Coupler(component, grid, **options)
-    courant = 0.1 * j / k * 3600 / 5000
-    for step in range(120):
-        shortwave = 600 * max(-np.cos(2 * np.pi * (step + 0.5) / 24), 0.0)
-        coupler.before_transport(state, 3600, shortwave=shortwave, temperature=16.0 - k + 0 * patch)
+    for hours in np.arange(STEPS) + 0.5:
+        shortwave = 600 * max(-np.cos(2 * np.pi * hours / 24), 0.0)
+        wet[:, 0, 0] = np.cos(2 * np.pi * hours / 12.42) > 0
+        coupler.before_transport(state, 3600, wet=wet, shortwave=shortwave, temperature=16.0 - k + 0 * patch)
+        courant = wet * 0.1 * j / k * 3600 / 5000
         east = courant * (c + (1 - courant) / 2 * (np.roll(c, -1, 1) - c))
         c -= east - np.roll(east, 1, 1)
         down = wet[..., 1:] * 2e-3 * 3600 / (dz[:-1] + dz[1:]) * -np.diff(c)
@@ -66,27 +68,38 @@ def channel_in_python(parameters=None, **options):
 
 
 @pytest.mark.parametrize(
-    ("namelist", "settings"),
+    ("options", "parameters"),
     [
-        ("&bgc_options /", {}),
-        (
-            "&bgc_options splitting='lie', substeps=3, floor='open', threads=2 /\n"
-            "&bgc_parameters base_maximum_growth=0.9 /",
-            {"splitting": "lie", "substeps": 3, "floor": "open", "parameters": {"base_maximum_growth": 0.9}},
-        ),
+        *(({"splitting": each, "every": every}, {}) for each in SPLITTINGS for every in (1, 3)),
+        ({"splitting": "imex", "substeps": 2, "floor": "open"}, {"base_maximum_growth": 0.9}),
     ],
+    ids=str,
 )
-def test_the_channel_has_the_same_bits_on_any_ranks_and_equals_python(channel, tmp_path, namelist, settings):
+def test_the_channel_has_the_same_bits_on_any_ranks_and_equals_python(channel, tmp_path, options, parameters):
+    groups = {"bgc_options": options | {"threads": 1 + len(parameters)}, "bgc_parameters": parameters}
+    namelist = "".join(
+        f"&{group} {' '.join(f'{name}={value!r}' for name, value in values.items())} /\n"
+        for group, values in groups.items()
+    )
+    teams = [(1, 0), (2, 0), (3, 0), (7, 0)]
+    if options["splitting"] == "concurrent":
+        teams += [(1, 1), (3, 2), (2, 3)]
     results = set()
-    for ranks in (1, 2, 3):
-        result = channel(ranks, namelist)
+    for ranks, aside in teams:
+        result = channel(ranks, namelist, aside)
         assert (result.returncode, result.stderr) == (0, "")
-        results.add((result.stdout, (tmp_path / "channel.bin").read_bytes()))
+        results.add((re.search("nitrogen: .*", result.stdout)[0], (tmp_path / "channel.bin").read_bytes()))
     ((_, state),) = results
     found = np.frombuffer(state).reshape(4, NZ, NY, NX).transpose(0, 3, 2, 1)
-    for tracer, expected in zip(found, channel_in_python(**settings), strict=True):
+    # In a cell that the transport empties, IMEX with automatic sub-steps amplifies the back ends' round-off.
+    backend = "fortran" if options["splitting"] == "imex" and "substeps" not in options else "numpy"
+    for tracer, expected in zip(found, channel_in_python(parameters, backend, **options), strict=True):
         np.testing.assert_allclose(tracer, expected, rtol=0, atol=1e-12 * expected.max())
     assert found.min() >= 0
+
+
+def test_ranks_are_set_aside_only_for_concurrent_splitting(channel):
+    assert "A link needs the splitting 'concurrent'" in channel(1, "&bgc_options /", aside=1).stderr
 
 
 def test_a_fault_on_some_ranks_ends_the_channel_with_its_cell(channel, tmp_path):
@@ -133,7 +146,56 @@ def test_two_exports_link_into_one_program(build, run, tmp_path):
     assert run(tmp_path / "a.out").stdout.split() == ["DIN", "0", "dye", "2"]
 
 
-def test_a_c_host_gets_the_totals_of_all_its_ranks(build, run, tmp_path):
+def compile_c(run, mpiexec, folder, source, cwd):
+    flags = [f"-I{folder.parent}/include", f"-L{folder}", f"-Wl,-rpath,{folder}", "-lbgc"]
+    run(mpiexec.replace("mpiexec", "mpicc"), source, *flags, cwd=cwd)
+    return cwd / "a.out"
+
+
+@pytest.fixture(scope="module")
+def linked_host(build, run, mpiexec, tmp_path_factory):
+    """What each rank of linked_host.c prints, in their order."""
+    source = Path(__file__).with_name("linked_host.c")
+    program = compile_c(run, mpiexec, build("kuhn2015"), source, tmp_path_factory.mktemp("linked"))
+
+    def launch(hosts, aside, fault="none"):
+        lines = run(mpiexec, "-n", hosts + aside, program, aside, fault).stdout.splitlines()
+        return [line[2:] for line in sorted(lines)]
+
+    return launch
+
+
+def test_a_c_host_with_ranks_set_aside_equals_python(linked_host):
+    state = {name: np.arange(1.0, 3)[:, None] * np.ones(3) for name in "NPZD"}
+    grid = coupling.Grid(bgc.Layout(1, "first"), np.full(3, 5.0), np.ones(2))
+    coupler = coupling.Coupler(bgc.Component("kuhn2015", backend="numpy"), grid, splitting="concurrent")
+    for _ in range(4):
+        coupler.before_transport(state, 3600, shortwave=150.0, temperature=12.0)
+        coupler.after_transport(state)
+    *hosts, served = linked_host(2, 1)
+    assert [float(line) for line in hosts] == pytest.approx(state["P"][:, 0], rel=1e-13)
+    assert served == "served"
+
+
+@pytest.mark.parametrize(("hosts", "aside"), [(1, 1), (2, 2)])
+@pytest.mark.parametrize(
+    ("fault", "message"),
+    [
+        ("input", "like kelvin"),
+        ("reactions", "within 1 sub-steps in level"),
+        ("transport", "'N' is NaN in level 1"),
+        ("parameter", "different parameters"),
+    ],
+)
+def test_a_failure_reaches_all_hosts_and_releases_the_ranks_set_aside(
+    linked_host, hosts, aside, fault, message
+):
+    lines = linked_host(hosts, aside, fault)
+    assert [message in line for line in lines[:hosts]] == [True] * hosts
+    assert lines[hosts:] == [lines[0] if fault == "parameter" else "served"] * aside
+
+
+def test_a_c_host_gets_the_totals_of_all_its_ranks(build, run, mpiexec, tmp_path):
     (tmp_path / "host.c").write_text("""
         #include <mpi.h>
         #include <stdio.h>
@@ -154,12 +216,8 @@ def test_a_c_host_gets_the_totals_of_all_its_ranks(build, run, tmp_path):
             printf("%g %g%s\\n", totals[0], totals[3], status.message);
             return MPI_Finalize();
         }""")
-    folder = build("kuhn2015")
-    cache = (build("kuhn2015", release=True) / "CMakeCache.txt").read_text()
-    launcher = re.search(r"MPIEXEC_EXECUTABLE:FILEPATH=(.*)", cache)[1]
-    flags = [f"-I{folder.parent}/include", f"-L{folder}", f"-Wl,-rpath,{folder}", "-lbgc"]
-    run(launcher.replace("mpiexec", "mpicc"), "host.c", *flags, cwd=tmp_path)
-    assert run(launcher, "-n", 3, tmp_path / "a.out").stdout.splitlines() == ["3 6"] * 3
+    program = compile_c(run, mpiexec, build("kuhn2015"), "host.c", tmp_path)
+    assert run(mpiexec, "-n", 3, program).stdout.splitlines() == ["3 6"] * 3
 
 
 def test_a_hosts_own_cmake_build_can_take_the_export_in(build, run, tmp_path):
@@ -180,7 +238,7 @@ def test_a_fortran_hosts_restart_from_an_earlier_release_continues(build, run, t
     folder = build("lagoon")
     flags = [f"-I{folder}/modules", f"-L{folder}", f"-Wl,-rpath,{folder}", "-lbgc"]
     run("gfortran", STORED / "host.f90", *flags, cwd=tmp_path)
-    found = np.array(run(tmp_path / "a.out", cwd=kept).stdout.split(), dtype=float)
+    found = np.array(run(tmp_path / "a.out", "continue", kept.name, cwd=kept).stdout.split(), dtype=float)
     expected, state = np.loadtxt(kept / "outcome.txt"), 4 * 3 * 4 + 4
     np.testing.assert_allclose(found[:state], expected[:state], rtol=1e-12)
     np.testing.assert_allclose(found[state:], expected[state:], rtol=1e-8, atol=1e-14 * expected.max())
