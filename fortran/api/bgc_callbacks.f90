@@ -61,7 +61,10 @@ contains
   pure type(callbacks_t) function link_of(given)
     type(c_link_t), intent(in) :: given
 
-    link_of = callbacks_t(given%all%rank, given%all%ranks, given%hosts, given)
+    link_of%rank = given%all%rank  ! flang 19 crashes on this type's constructor
+    link_of%ranks = given%all%ranks
+    link_of%hosts = given%hosts
+    link_of%given = given
   end function link_of
 
   subroutine add(team, words)

@@ -16,6 +16,7 @@ module bgc_links
 
   type(bgc_variable_t), parameter, public :: linkable(n_variables + size(all_inputs)) = &
     [bgc_tracers, bgc_pools, all_inputs]
+  type(bgc_variable_t), parameter :: summable(size(bgc_processes) + n_tracers) = [bgc_processes, bgc_tracers]
 
 contains
 
@@ -129,12 +130,11 @@ contains
     type(bgc_array_t), intent(in) :: total
     type(host_tile_t), intent(inout) :: tile
     type(bgc_status_t), intent(inout) :: status
-    type(bgc_variable_t), parameter :: known(size(bgc_processes) + n_tracers) = [bgc_processes, bgc_tracers]
     integer :: j
 
-    call find("process or tracer", name, known, j, status)
+    call find("process or tracer", name, summable, j, status)
     if (status%failed()) return
-    call align_reals(layout, name, total, merge(each_column, cells, known(j)%surface), &
+    call align_reals(layout, name, total, merge(each_column, cells, summable(j)%surface), &
                      tile%arrays%applied(j + n_processes - size(bgc_processes)), status)
   end subroutine link_total
 

@@ -20,8 +20,8 @@ module bgc_buffers
   type, public :: header_t
     integer(int64) :: columns = 0, levels = 0, regions = 0
     integer(int64) :: bytes = 8  !< of a value in a field with levels
-    type(step_t) :: step
-    type(fault_t) :: fault
+    type(step_t) :: step = step_t()
+    type(fault_t) :: fault = fault_t()
   end type header_t
 
   integer, parameter :: header_words = size(transfer(header_t(), [0_int64]))

@@ -28,7 +28,7 @@ module bgc_kernels
   !> The biology's part of a coupled step before the transport, or after it.
   type, public :: step_t
     real(dp) :: dt = 0  !< [s]
-    type(method_t) :: method
+    type(method_t) :: method = method_t()
     integer :: sinking = no_sinking
     logical :: reacts = .true.
     logical :: open_floor = .false.
@@ -112,7 +112,7 @@ contains
   end function as_method
 
   !> Tracers without a model, which is enough for the mass fixer alone.
-  pure type(model_t) function bare_tracers(tracers) result(model)
+  type(model_t) function bare_tracers(tracers) result(model)
     integer, intent(in) :: tracers
 
     model%tracers = tracers
