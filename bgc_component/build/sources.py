@@ -17,10 +17,10 @@ COMMON = (
 BEFORE_MODEL = _modules("kernel", "exp sinking")
 AFTER_MODEL = _modules("kernel", "patankar schemes substeps slabs light biology columns cells")
 
-# The part of the engine that sweeps over all cells, and is fast only when compiled with COMMON in one file.
-SWEEPS = (*_modules("grid", "tiles work_fields"), *_modules("coupler", "mass increments"))
+# The part of the engine that is fast only when compiled with COMMON in one file.
+SWEEPS = (*_modules("grid", "tiles work_fields"), *_modules("coupler", "mass increments budgets"))
 ENGINE = (
-    *_modules("coupler", "events communicators budgets fixer host_tiles inputs input_means buffers workers"),
+    *_modules("coupler", "events communicators fixer host_tiles inputs input_means buffers workers"),
     *_modules("coupler", "engines conservation concurrent splittings restarts"),
 )
 

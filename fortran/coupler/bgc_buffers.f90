@@ -10,7 +10,7 @@ module bgc_buffers
   use bgc_kernels, only: arrays_t, count_rows, fault_t, model_t, step_t
   use bgc_kinds, only: dp, int8, int32, int64
   use bgc_sums, only: sum_words
-  use bgc_work_fields, only: copy, update
+  use bgc_work_fields, only: copy_fields
   implicit none
   private
   public :: pack_buffer, open_buffer, react_in_buffer, resize
@@ -43,7 +43,7 @@ contains
     type(buffer_t), intent(inout), target :: buffer
     type(field_t), dimension(count_fields(model)) :: sources, fields
     integer(int64) :: forms(size(sources)), ends(0:size(sources)), n
-    integer :: j, v, p
+    integer :: v, p
 
     v = model%variables
     p = size(model%places)
@@ -61,9 +61,8 @@ contains
     buffer%words(:header_words + size(forms)) = [transfer(header, [0_int64]), forms]
     buffer%words(ends(v) + 1:ends(v + p)) = 0
     fields = packed_fields(header, forms, ends, buffer)
-    do j = 1, size(fields)
-      if (forms(j) /= absent .and. (j <= v .or. j > v + p)) call update(columns, fields(j), copy, sources(j))
-    end do
+    fields(v + 1:v + p) = field_t()
+    call copy_fields(columns, fields, sources)
     associate (rest => buffer%words(ends(size(forms)) + 1:))
       rest(:n) = columns%region
       rest(n + 1:2*n) = transfer(columns%draft, rest)

@@ -13,7 +13,7 @@ module bgc_splittings
   use bgc_inputs, only: computes_light, needed_inputs, resolve_inputs
   use bgc_kernels, only: arrays_t, fault_t, model_t, no_sinking, sinking_first, sinking_last, step_t
   use bgc_kinds, only: dp, int64
-  use bgc_work_fields, only: add, approach, copy, is_held, release, update
+  use bgc_work_fields, only: add, approach, copy_fields, is_held, release, update
   use bgc_workers, only: dismiss_workers
   implicit none
   private
@@ -270,13 +270,13 @@ contains
     type(model_t), intent(in) :: model
     type(host_tile_t), intent(inout), target :: tile
     integer, intent(in) :: variables  !< how many
-    type(field_t) :: field
+    type(field_t) :: fields(variables)
     integer :: j
 
     do j = 1, variables
-      field = work_field(model, tile, origin, j)
-      call update(tile%wet_cells, field, copy, tile%arrays%variables(j))
+      fields(j) = work_field(model, tile, origin, j)
     end do
+    call copy_fields(tile%wet_cells, fields, tile%arrays%variables(:variables))
     call clear_dry_cells(model, tile, origin)
   end subroutine keep_origin
 

@@ -14,6 +14,7 @@ module bgc_sums
   integer, parameter, public :: sum_words = n_limbs + 1  !< the last word counts terms that are NaN or too large
 
   real(dp), parameter, public :: limb_unit(n_limbs) = 2.0_dp**(lowest_bit + limb_bits*[0, 1, 2, 3, 4, 5, 6, 7])
+  integer(int64), parameter :: large_limb = 2_int64**(limb_bits + 2)
   real(dp), parameter :: too_large = limb_unit(n_limbs)*2.0_dp**limb_bits
 
 contains
@@ -28,12 +29,12 @@ contains
 
     if (columns > 8) then
       call add_in_vectors(columns, integral, area, total)
+      call carry(total)
     else
       do i = 1, columns
         call add_term(integral(i)*area(i), total)
       end do
     end if
-    call carry(total)
   end subroutine add_exactly
 
   pure subroutine add_term(term, total)
@@ -49,6 +50,7 @@ contains
     signum = merge(-1, 1, term < 0)
     do limb = max(lowest, 0)/limb_bits, (lowest + 52)/limb_bits
       total(limb + 1) = total(limb + 1) + signum*ibits(ishft(digits, lowest - limb*limb_bits), 0, limb_bits)
+      if (abs(total(limb + 1)) >= large_limb) call carry(total)
     end do
   end subroutine add_term
 
@@ -118,7 +120,7 @@ contains
     integer(int64) :: overflow
     integer :: limb
 
-    if (iany(abs(total(:n_limbs - 1))) < 2_int64**(limb_bits + 2)) return
+    if (iany(abs(total(:n_limbs - 1))) < large_limb) return
     do limb = 1, n_limbs - 1
       overflow = total(limb)/2_int64**limb_bits
       total(limb) = total(limb) - overflow*2_int64**limb_bits

@@ -5,6 +5,7 @@ module bgc_chunks
   implicit none
   private
   public :: select_chunk, add_to_columns, any_positive
+  public :: add_across_levels  ! else it is inlined into add_to_columns, which is then too large to be inlined itself
 
   !> The extent of arrays (column, :). A power of two would put all their rows into the same cache sets.
   integer, parameter, public :: room_for_columns = max_columns + width
@@ -132,29 +133,39 @@ contains
     real(dp), intent(in) :: c(width, fields)  !< [tracer units]
     real(dp), intent(in) :: thickness(width)  !< [m]
     real(dp), intent(inout) :: integrals(room_for_columns, fields)  !< [tracer units m]
-    real(dp) :: total
-    integer :: j, lane, column
+    integer :: j, column
 
     column = chunk%column
-    if (chunk%row >= width) then
-      do j = 1, fields
-        integrals(column:column + width - 1, j) = integrals(column:column + width - 1, j) + c(:, j)*thickness
-      end do
-    else if (chunk%row == 1) then
-      do j = 1, fields
-        total = integrals(1, j)
-        do lane = 1, chunk%cells
+    if (chunk%row < width) then
+      call add_across_levels(chunk, fields, c, thickness, integrals)
+      return
+    end if
+    do j = 1, fields
+      integrals(column:column + width - 1, j) = integrals(column:column + width - 1, j) + c(:, j)*thickness
+    end do
+  end subroutine add_to_columns
+
+  pure subroutine add_across_levels(chunk, fields, c, thickness, integrals)
+    type(chunk_t), intent(in) :: chunk
+    integer, intent(in) :: fields
+    real(dp), intent(in) :: c(width, fields)  !< [tracer units]
+    real(dp), intent(in) :: thickness(width)  !< [m]
+    real(dp), intent(inout) :: integrals(room_for_columns, fields)  !< [tracer units m]
+    real(dp) :: total
+    integer :: j, first, lane, column
+
+    do j = 1, fields
+      column = chunk%column
+      do first = 1, min(chunk%row, chunk%cells)
+        total = integrals(column, j)
+        do lane = first, chunk%cells, chunk%row
           total = total + c(lane, j)*thickness(lane)
         end do
-        integrals(1, j) = total
-      end do
-    else
-      do lane = 1, chunk%cells
-        integrals(column, :) = integrals(column, :) + c(lane, :)*thickness(lane)
+        integrals(column, j) = total
         column = merge(1, column + 1, column == chunk%row)
       end do
-    end if
-  end subroutine add_to_columns
+    end do
+  end subroutine add_across_levels
 
   !> The same as any(x > 0) for x that are not negative. Compilers vectorise this form better.
   pure logical function any_positive(x)

@@ -4,13 +4,13 @@ module bgc_work_fields
   use, intrinsic :: iso_c_binding, only: c_loc
   use bgc_blocks, only: block_t, columns_t, count_blocks, max_columns, select_block, wide
   use bgc_chunks, only: chunk_t, select_chunk
-  use bgc_fields, only: address_of, fetch_ahead, field_t, fill_value, view_field, view_t
+  use bgc_fields, only: address_of, fetch_ahead, field_t, fill_value, is_linked, view_field, view_fields, view_t
   use bgc_kinds, only: dp, int32, int64, sp, width
   use bgc_tiles, only: tile_t
-  use bgc_transfers, only: gather, gather_surface, scatter, scatter_surface
+  use bgc_transfers, only: gather, gather_all, gather_surface, scatter, scatter_all, scatter_surface
   implicit none
   private
-  public :: provide, is_held, release, update
+  public :: provide, is_held, release, update, copy_fields
 
   !> What `update` makes of a target y, given a source x and a weight w. A NaN in y stands for no value yet.
   integer, parameter, public :: copy = 1  !< x
@@ -63,6 +63,37 @@ contains
     if (allocated(work%words)) deallocate (work%words)
   end subroutine release
 
+  !> The same as `update` with `copy` for each pair, but those with levels take one sweep together.
+  subroutine copy_fields(columns, targets, sources)
+    type(columns_t), intent(in) :: columns
+    type(field_t), intent(in) :: targets(:), sources(:)
+    type(block_t) :: block
+    type(chunk_t) :: chunk
+    type(view_t) :: from(count(targets%level_stride /= 0)), to(size(from))
+    type(field_t) :: fields(size(from), 2)
+    real(dp) :: values(width, size(from))
+    integer :: number, n
+
+    do n = 1, size(targets)
+      if (targets(n)%level_stride == 0 .and. is_linked(targets(n))) call update(columns, targets(n), copy, sources(n))
+    end do
+    fields(:, 1) = pack(sources, targets%level_stride /= 0)
+    fields(:, 2) = pack(targets, targets%level_stride /= 0)
+    do number = 1, count_blocks(columns, wide)
+      call select_block(columns, wide, number, block)
+      call view_fields(fields(:, 1), block, from)
+      call view_fields(fields(:, 2), block, to)
+      do n = 1, block%chunks
+        call select_chunk(block, n, chunk)
+        if (chunk%empty) cycle
+        call gather_all(from, block, chunk, size(from), values)
+        call fetch_ahead(from, chunk)
+        call fetch_ahead(to, chunk)
+        call scatter_all(to, chunk, size(to), values)
+      end do
+    end do
+  end subroutine copy_fields
+
   !> Change a field in the wet cells of some columns, or once a column if it has no levels.
   subroutine update(columns, target, operation, source, weight, least, is_sound)
     type(columns_t), intent(in) :: columns
@@ -94,10 +125,6 @@ contains
         if (chunk%empty) cycle
         call gather(from, block, chunk, 1, x, dry=0.0_dp)
         call fetch_ahead(from, chunk)
-        if (operation == copy) then
-          call scatter(to, chunk, 1, x)
-          cycle
-        end if
         call gather(to, block, chunk, 1, y, dry=0.0_dp)
         call combine(x(:width), y(:width))
         call scatter(to, chunk, 1, y)

@@ -54,7 +54,7 @@ contains
     type(views_t), intent(in) :: views
     type(block_t), intent(in) :: block
     type(slab_t), intent(inout) :: slab
-    real(dp) :: speeds(width, n_tracers), settled(slab%layers%columns)
+    real(dp) :: speeds(width, n_tracers), settled(width)
     integer :: j, n, pool
 
     do n = 1, slab%held
@@ -77,9 +77,9 @@ contains
       end do
       n = slab%layers%columns
       if (pool > 0) then
-        slab%columns%pools(:n, pool) = slab%columns%pools(:n, pool) + k%settling(j)*settled
+        slab%columns%pools(:n, pool) = slab%columns%pools(:n, pool) + k%settling(j)*settled(:n)
       else
-        slab%columns%integrals(:n, row_lost + j) = slab%columns%integrals(:n, row_lost + j) + settled
+        slab%columns%integrals(:n, row_lost + j) = slab%columns%integrals(:n, row_lost + j) + settled(:n)
       end if
     end do
   end subroutine sink_tracers

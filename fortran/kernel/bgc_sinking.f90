@@ -20,7 +20,7 @@ module bgc_sinking
 
   !> What all tracers share of a block's layers, and room to work. Arrays run over columns, then levels.
   type, public :: layers_t
-    integer :: columns = 0, levels = 0
+    integer :: columns = 0, levels = 0  !< there are at most `width` columns
     integer, allocatable :: top(:), bottom(:)  !< a column's first and last cell with a thickness; 0 if none
     real(dp), allocatable :: inverse(:)  !< 1 / thickness, or 0 [m-1]
     real(dp), allocatable :: span(:)  !< thickness over the distance between the neighbours' centres, or 0 [1]
@@ -78,7 +78,7 @@ contains
     logical, intent(in) :: open_floor
     real(dp), intent(inout) :: c(layers%columns*layers%levels)  !< a negative value stays where it is [tracer units]
     real(dp), intent(out) :: settled(layers%columns)  !< what left through the floor [tracer units m]
-    real(dp) :: nothing(layers%columns)
+    real(dp) :: nothing(width)
 
     settled = 0
     nothing = 0
@@ -95,7 +95,7 @@ contains
     logical, intent(in) :: closed  !< at the far end
     real(dp), intent(inout) :: c(layers%columns*layers%levels)  !< [tracer units]
     real(dp), intent(inout) :: lost(layers%columns)  !< gains what leaves at the far end [tracer units m]
-    real(dp) :: cycles(layers%columns), active(layers%columns)
+    real(dp) :: cycles(width), active(width)
     logical :: any_vanished
     integer :: i, n, w, far, turn, stage
 
@@ -108,8 +108,8 @@ contains
     end do
     call divide_step(w, layers%levels, thickness, layers%courant, layers%passing, cycles, layers%has_vanished, &
                      any_vanished)
-    do turn = 1, nint(maxval(cycles))
-      active = merge(1.0_dp, 0.0_dp, cycles >= turn)
+    do turn = 1, nint(maxval(cycles(:w)))
+      active(:w) = merge(1.0_dp, 0.0_dp, cycles(:w) >= turn)
       layers%staged(:n) = c
       do stage = 1, merge(3, 2, any_vanished)
         if (stage < 3) then
@@ -155,7 +155,7 @@ contains
     real(dp), intent(out) :: cycles(columns)  !< whole numbers [1]
     logical, intent(out) :: has_vanished(columns, levels)  !< is set only if any has
     logical, intent(out) :: any_vanished
-    real(dp) :: largest(columns), thickest(columns)
+    real(dp) :: largest(width), thickest(width)
     integer :: level
 
     cycles = 1
@@ -164,15 +164,16 @@ contains
     if (count(courant > 0.5_dp) == 0) return
     thickest = 0
     do level = 1, levels
-      thickest = max(thickest, thickness(:, level))
+      thickest(:columns) = max(thickest(:columns), thickness(:, level))
     end do
     largest = 0
     do level = 1, levels
-      has_vanished(:, level) = courant(:, level) > vanished .and. vanished*thickness(:, level) < thickest
-      largest = max(largest, merge(0.0_dp, min(courant(:, level), vanished), has_vanished(:, level)))
+      has_vanished(:, level) = courant(:, level) > vanished .and. vanished*thickness(:, level) < thickest(:columns)
+      largest(:columns) = max(largest(:columns), &
+                              merge(0.0_dp, min(courant(:, level), vanished), has_vanished(:, level)))
     end do
     any_vanished = any(has_vanished)
-    cycles = real(min(max(ceiling(2*largest), 1), max_cycles), dp)
+    cycles = real(min(max(ceiling(2*largest(:columns)), 1), max_cycles), dp)
     do level = 1, levels
       courant(:, level) = courant(:, level)/cycles
     end do
