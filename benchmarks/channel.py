@@ -22,10 +22,10 @@ def channel() -> Iterator[Figure]:
         export_model("fennel1996", folder, "fortran")
         _run(folder, "cmake", "-S", ".", "-B", ".")
         _run(folder, "cmake", "--build", ".", "--target", "channel")
-        for substeps in (4, 32):
+        for substeps in (4, 32, 128):
             share, gain = _compare(folder, substeps)
             yield Figure(
-                f"With {substeps} mprk22 sub-steps", gain, "×", at_least=1.6 if substeps == 32 else None
+                f"With {substeps} mprk22 sub-steps", gain, "×", at_least=1.6 if substeps >= 32 else None
             )
             yield Figure("  transport's cost, over the biology's", share, "×")
 
