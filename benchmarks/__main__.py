@@ -4,6 +4,7 @@ import argparse
 
 import bgc_component as bgc
 from benchmarks.accuracy import accuracy
+from benchmarks.channel import channel
 from benchmarks.food_web import large_model
 from benchmarks.kernel import grids, parts, peers, threads
 from benchmarks.memory import memory
@@ -13,7 +14,7 @@ from benchmarks.release import release
 from benchmarks.runs import global_ocean, ranks, small_runs
 from bgc_component.errors import suggest
 
-OF_CALLS = peers, grids, parts, threads, large_model, release, memory, overlap, projection, accuracy
+OF_CALLS = peers, grids, parts, threads, large_model, release, memory, overlap, channel, projection, accuracy
 BENCHMARKS = {benchmark.__name__: benchmark for benchmark in (*OF_CALLS, small_runs, ranks, global_ocean)}
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks")

@@ -80,4 +80,4 @@ def _run(output: str, columns: str) -> None:
 
 
 if __name__ == "__main__":
-    {"coupler": _coupler, "run": _run}[sys.argv[1]](*sys.argv[2:])
+    (_coupler if sys.argv[1] == "coupler" else _run)(*sys.argv[2:])

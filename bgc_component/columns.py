@@ -147,12 +147,12 @@ class Tile:
     draft: Array | None = None  # of the ice shelves, if the host has given it [m]
 
     def find_draft(self, thickness: Field, land: Array | None = None) -> Array:
-        """Land above water is an ice shelf. Its draft is the thickness of those cells, or UNKNOWN."""
+        """Land that began above water is an ice shelf. Its draft is those cells' thickness, or UNKNOWN."""
         if self.draft is not None:
             return self.draft
         land = ~self.wet if land is None else land
-        draft, covered = np.zeros(self.columns.count), land[0] & ~land.all(axis=0)
-        if covered.any():
+        draft, covered = np.zeros(self.columns.count), ~self.wet[0]
+        if covered.any() and (covered := covered & self.wet.any(axis=0)).any():
             ice, layers = np.logical_and.accumulate(land[:, covered]), thickness.flat()[:, covered]
             is_known = ((layers > 0) & (layers <= 1e10)).all(axis=0, where=ice)
             draft[covered] = np.where(is_known, layers.sum(axis=0, where=ice, dtype=float), UNKNOWN)

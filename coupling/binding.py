@@ -29,7 +29,12 @@ class Binding:
         inputs: Mapping[str, Input] | None = None,
         processes: int = 0,
     ) -> None:
-        self.grid, self._tracers, self._pools, self._inputs = grid, tracers, pools or {}, inputs or {}
+        self.grid, self._tracers, self._pools, self._inputs = (
+            grid,
+            tracers,
+            {} if pools is None else pools,
+            inputs or {},
+        )
         kinds = {"tracer": tracers, "pool": self._pools, "input": self._inputs}
         self.labels = ["thickness", "area", *(f"{kind} {name!r}" for kind in kinds for name in kinds[kind])]
         self.applied = slice(len(self.labels), len(self.labels) + processes + len(tracers))
@@ -37,10 +42,12 @@ class Binding:
         self.table = np.zeros((len(ABSENT), len(self.fields)), dtype=np.int64, order="F")
         self.columns: Columns = None  # type: ignore[assignment]  # until a state has been seen
         self.tile: Tile
+        self.own: list[Array] = []  # the tracers
         self.given: Mapping[str, ArrayLike] = {}
-        self.layers = hosts_thickness(grid)
+        self.layers: ArrayLike  # the host's thickness
         self._first_input = 2 + len(tracers) + len(self._pools)
         self._place = {name: n for n, name in enumerate(self._inputs, self._first_input)}
+        self._pool_places = list(enumerate(self._pools, 2 + len(tracers)))
         self._bound_inputs: Collection[str] = ()
         self._values: list[object] = [None] * len(self.fields)
         self._numbers = [np.zeros(()) for _ in self.fields]
@@ -66,9 +73,9 @@ class Binding:
         given = pick(state, self._tracers)
         if not (self._state and all(map(is_, given, self._state))):
             self._bind_tracers(given, is_written)
-        for n, (name, pool) in enumerate(self._pools.items(), 2 + len(self._tracers)):
-            if pool is not self._values[n]:
-                self._bind_pool(n, name, pool)
+        for n, name in self._pool_places:
+            if self._pools[name] is not self._values[n]:
+                self._bind_pool(n, name, self._pools[name])
 
     def bind_thickness(self, thickness: ArrayLike | None = None) -> None:
         """Another array, or else the last one again."""
@@ -104,8 +111,9 @@ class Binding:
         own = [(writable if is_written else readable)(name, c) for name, c in zip(names, given, strict=True)]
         if is_written:
             check_distinct(names, own)
-        if self.columns is None:
-            self.tile = find_tile(self.grid, own[0])
+        if not self.own:
+            self.tile, self.layers = find_tile(self.grid, own[0]), hosts_thickness(self.grid)
+            self._values = [None] * len(self.fields)
         elif own[0].shape != self.columns.shape:
             raise InputError(
                 f"The tracers have the shape {own[0].shape}, but this grid's have {self.columns.shape}. "
@@ -126,9 +134,13 @@ class Binding:
         """A pool has one value a column, whatever the user has put in its place."""
         shape = self.columns.surface_shape
         if not (
-            type(pool) is np.ndarray and pool.dtype == float and pool.flags.writeable and pool.shape == shape
+            isinstance(pool, np.ndarray)
+            and pool.dtype == float
+            and pool.flags.writeable
+            and pool.shape == shape
         ):
             values = readable(name, pool)
             self.columns.field(name, values, "surface")
             pool = self._pools[name] = np.array(np.broadcast_to(values, shape), dtype=float)
-        self.bind(n, name, pool, "surface")
+        self.bind(n, name, np.asarray(pool), "surface")
+        self._values[n] = pool

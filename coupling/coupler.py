@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bgc_component.arrays import Array, State, as_mask, readable, writable
+from bgc_component.arrays import Array, State, as_mask, pick, readable, writable
 from bgc_component.columns import Field, Kind
 from bgc_component.component import Component
 from bgc_component.errors import InputError, suggest
@@ -81,10 +81,10 @@ class Coupler:
         self._component, self._network = component, (network := component._network)
         self.diagnostics = diagnostics.describe(component)
         shape = np.delete(grid.shape, vertical_axis(grid.layout, len(grid.shape))) if grid.shape else ()
-        self.pools = {name: np.full(shape, pool.initial) for name, pool in network.model.pools.items()}
+        self._pools = {name: np.full(shape, pool.initial) for name, pool in network.model.pools.items()}
 
         self._processes = [process.name for process in network.processes] or [""]  # a kernel has at least one
-        self._bound = Binding(grid, network.tracers, self.pools, network.known_inputs, len(self._processes))
+        self._bound = Binding(grid, network.tracers, self._pools, network.known_inputs, len(self._processes))
         self._setup = Setup(component, contents_of(component), options, regions, self._bound, self._faults)
         columns = agree(link, component, count_columns(grid)) if link else []
         self._engine: Engine = (CompiledEngine if component.backend == "fortran" else ReferenceEngine)(
@@ -98,6 +98,15 @@ class Coupler:
         self._mask: Array | None = None  # the last that the host gave
         self._restored: dict[str, Array] = {}  # a restart's fields, until a state has been seen
         self._totals: dict[str, Array | None] = {}  # the same for those of `accumulate`
+
+    @property
+    def pools(self) -> dict[str, Array]:
+        """The bottom pools, with one value a column. They may be changed in place, or replaced."""
+        return self._pools
+
+    @pools.setter
+    def pools(self, pools: Mapping[str, Array]) -> None:
+        self._pools.update(zip(self._network.pools, pick(pools, self._network.pools), strict=True))
 
     @property
     def steps(self) -> int:
@@ -175,6 +184,7 @@ class Coupler:
         kept = run.keep_trajectory() if trajectory else {}
         if isinstance(self._engine, CompiledEngine):
             run.run_compiled(self._engine)
+            self._bound.given = run.inputs_at(steps - 1) if steps else self._bound.given
             return kept
         for step in range(steps):
             self.before_transport(state, dt, inputs=run.inputs_at(step))
@@ -334,8 +344,8 @@ class Coupler:
             self._engine.set_tile(find_regions(bound.grid, bound.columns))
             self._has_tile = True
         bound.bind_thickness(thickness)
-        while self._totals:
-            self._bind_total(*self._totals.popitem())
+        for name, total in [*self._totals.items()]:
+            self._bind_total(name, total)
         if self._restored:
             for key, kind, number, shape in restart.list_fields(self._network):
                 if key in self._restored:
@@ -351,6 +361,7 @@ class Coupler:
             raise InputError(f"The total of {name!r} must be an array of the shape {shape}, halos included.")
         place = self._bound.applied.start + [*self._processes, *self._network.tracers].index(name)
         self._bound.bind(place, name, None if total is None else writable(name, total), kind)
+        self._totals.pop(name, None)
 
     def _copy_out(self, kind: FieldKind, number: int, shape: Kind) -> Array:
         columns = self._bound.columns

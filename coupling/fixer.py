@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bgc_component.arrays import Array, State, readable
+from bgc_component.arrays import Array, State, pick, readable
 from bgc_component.build import choose_backend
 from bgc_component.errors import InputError
 from coupling.binding import Binding
@@ -74,8 +74,8 @@ class MassFixer:
         """An engine for tracers of these names and this shape, bound to the state."""
         if not names:
             raise InputError("There is no tracer to weigh. Map at least one name to an array.")
-        shape = getattr(state.get(names[0]) if isinstance(state, Mapping) else None, "shape", None)
-        key = *names, None if self._faults.ranks.comm else shape  # all ranks must make an engine together
+        is_serial = not self._faults.ranks.comm  # else all ranks must make an engine together
+        key = *names, is_serial and readable(names[0], pick(state, names)[0]).shape
         if key not in self._engines:
             bound = Binding(self._grid, names)
             setup = Setup(None, bare_tracers(names), self._options, self._regions, bound, self._faults)

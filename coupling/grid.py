@@ -36,9 +36,7 @@ class Grid:
         if wet is None and np.ma.is_masked(thickness):
             wet = ~np.ma.asarray(thickness).mask
         self.layout = layout
-        self.thickness = readable("thickness", thickness)
-        is_copy = isinstance(thickness, np.ndarray) and not np.may_share_memory(thickness, self.thickness)
-        self._hosts_thickness = thickness if is_copy else self.thickness
+        self.thickness = thickness
         self.area = readable("area", area)
         self.wet = wet
         self.halo = halo
@@ -54,6 +52,16 @@ class Grid:
             tile = find_tile(self, np.broadcast_to(0.0, self.shape))
             in_water = find_regions(self, tile.columns)[tile.wet.any(axis=0)]
             self._wet_columns, self._regions = len(in_water), int(in_water.max(initial=0)) + 1
+
+    @property
+    def thickness(self) -> Array:
+        return self._thickness
+
+    @thickness.setter
+    def thickness(self, given: ArrayLike) -> None:
+        self._thickness = readable("thickness", given)
+        is_copy = isinstance(given, np.ndarray) and not np.may_share_memory(given, self._thickness)
+        self._hosts_thickness = given if is_copy else self._thickness
 
     def _evident_shape(self) -> tuple[int, ...] | None:
         """The tracers' shape, if the arrays show it."""

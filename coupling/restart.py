@@ -39,8 +39,10 @@ def pack(setup: Setup, snapshot: Snapshot, fields: Sequence[str]) -> dict[str, A
     names = {name: list(getattr(contents, name)) for name in _LISTS} | {"fields": fields}
     settings = {"format": FORMAT, "splitting": options.splitting, "every": int(options.every)}
     ratios = {"weights": contents.weights.tolist(), "gains": contents.gains.tolist()}
-    text = json.dumps({**settings, **names, **ratios}).encode()
-    return {"header": np.frombuffer(text, dtype=np.uint8).copy(), **snapshot._asdict()}
+    assert setup.component
+    longest = {"fields": [key for key, *_ in list_fields(setup.component._network)]}  # so its length is fixed
+    text, room = (json.dumps({**settings, **names, **ratios, **more}).encode() for more in ({}, longest))
+    return {"header": np.frombuffer(text.ljust(len(room)), dtype=np.uint8).copy(), **snapshot._asdict()}
 
 
 def unpack(setup: Setup, saved: Mapping[str, Array]) -> tuple[Snapshot, list[str]]:

@@ -1,5 +1,7 @@
 """The biology on the host's arrays: at once, or as increments that are merged later."""
 
+from collections.abc import Collection
+
 import numpy as np
 
 from bgc_component.arrays import Array, readable
@@ -56,18 +58,18 @@ class HostBiology(Conservation):
             for n, x in inputs.items()
         }
 
-    def _find_inputs(self, reacts: bool, sinks: bool, may_lack: bool = False) -> Fields:
+    def _given(self) -> set[str]:
+        """The inputs that the host does not leave to their defaults."""
+        return {*self._bound.given, *["surface_par"] * ("shortwave" in self._bound.given)}
+
+    def _find_inputs(self, reacts: bool, sinks: bool, among: Collection[str] | None = None) -> Fields:
         network, bound, model, draft = self._network, self._bound, self._network.model, self._draft()
         needed = needed_inputs(network, [*bound.given, "depth"], reacts, sinks and self._options.sinking)
         if "depth" in needed and "depth" not in bound.given:
             needed.remove("depth")
             if draft.min(initial=0) < 0:
                 raise unknown_draft(bound.name_cell(int(draft.argmin()), 0))
-        if may_lack:
-            given = {*bound.given, *["surface_par"] * ("shortwave" in bound.given)}
-            needed = {
-                name for name in needed if name in given or network.known_inputs[name].default is not None
-            }
+        needed = needed if among is None else needed.intersection(among)
         inputs = {
             name: bound.columns.flat(
                 name, readable(name, value), "surface" if is_surface(model, name) else "cells"
@@ -110,7 +112,9 @@ class HostBiology(Conservation):
         self._store(outcome.c, outcome.pools)
         if sums[..., -1].any():
             raise messages.invalid_result(self._step(), self._find_invalid())
-        self._accumulate(self._by_process(outcome.extents * water.thickness), water.thickness)
+        self._accumulate(
+            self._by_process(outcome.extents * water.thickness, self._counted()), water.thickness
+        )
         for field, sunk in zip(self._bound.fields[-self._count :], outcome.sunk, strict=True):
             if field:
                 field.write(field.flat() + sunk, self._wetness == WET)
@@ -128,15 +132,18 @@ class HostBiology(Conservation):
         for field, values in zip(self._bound.pools, pools, strict=True):
             field.write(values, wet.any(axis=0))
 
-    def _by_process(self, extents: Array) -> Fields:
-        """The net extent of each process that the host accumulates."""
-        flows, totals = self._network.flows, self._bound.fields[self._bound.applied]
+    def _counted(self) -> list[str]:
+        """The processes that the host accumulates."""
+        totals = self._bound.fields[self._bound.applied]
+        return [
+            process.name for process, total in zip(self._network.processes, totals, strict=False) if total
+        ]
+
+    def _by_process(self, extents: Array, names: Collection[str]) -> Fields:
+        flows = self._network.flows
         return {
-            process.name: np.tensordot(
-                [flow.direction * (flow.process == process.name) for flow in flows], extents, 1
-            )
-            for process, total in zip(self._network.processes, totals, strict=False)
-            if total
+            name: np.tensordot([f.direction * (f.process == name) for f in flows], extents, 1)
+            for name in names
         }
 
     def _accumulate(self, per_area: Fields, thickness: Array) -> None:
@@ -151,7 +158,7 @@ class HostBiology(Conservation):
             elif total and process.name in per_area:
                 total.write(total.flat()[0] + per_area[process.name].sum(axis=0), wet.any(axis=0))
 
-    def _add_increments(self, water: Water, outcome: Outcome, sign: int) -> None:
+    def _add_increments(self, water: Water, outcome: Outcome, sign: int, counted: Collection[str]) -> None:
         """Add the changes per area that some reactions made of a copy of the water, or subtract them."""
         sums = self._check_outcome(water, outcome)
         if sums[..., -1].any():
@@ -160,7 +167,7 @@ class HostBiology(Conservation):
         changes = (*(outcome.c - water.c) * water.thickness, *outcome.pools - water.pools)
         for kind, new in (
             (FieldKind.INCREMENT, dict(zip(self._network.variables, changes, strict=True))),
-            (FieldKind.EXTENT, self._by_process(outcome.extents * water.thickness)),
+            (FieldKind.EXTENT, self._by_process(outcome.extents * water.thickness, counted)),
         ):
             held = self._fields[kind]
             held |= {name: known(held.get(name), 0.0) + sign * values for name, values in new.items()}

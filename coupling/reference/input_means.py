@@ -1,5 +1,7 @@
 """The time means of the inputs over a window of several host steps. docs/coupling.md gives the equations."""
 
+from collections.abc import Collection
+
 import numpy as np
 
 from bgc_component.arrays import Array
@@ -13,22 +15,26 @@ def known(values: Array | None, otherwise: Array | float) -> Array:
 
 
 @np.errstate(all="ignore")
-def sample(means: Fields, inputs: Fields, weight: float) -> Fields:
-    """The means moved towards the present inputs. A cell that has no mean yet takes the present value."""
-    moved = {}
+def sample(means: Fields, inputs: Fields, given: Collection[str], weight: float) -> Fields:
+    """The means moved towards the present inputs. A cell that has no mean yet takes the present value.
+
+    An input that is not `given` adds no sample. A weight of 1 begins a new window.
+    """
+    moved = {name: mean for name, mean in means.items() if weight < 1 or name in given}
     for name, values in inputs.items():
         present = as_read(name, values)
-        mean = known(means.get(name), present)
-        moved[name] = mean + weight * (present - mean)
+        mean = known(moved.get(name), present)
+        moved[name] = mean + weight * (name in given) * (present - mean)
     return moved
 
 
-def find_remainders(means: Fields, ahead: Fields) -> Fields:
-    """What Strang's second half gets. `ahead` is left with what had to be cut off."""
+def find_remainders(means: Fields, ahead: Fields, first: float, second: float) -> Fields:
+    """What Strang's second half gets, given the halves' spans. `ahead` keeps what it cannot make up."""
     remainders = {}
     for name, mean in means.items():
-        wanted = 2 * mean - known(ahead.get(name), mean)
+        excess = first * (known(ahead.get(name), mean) - mean)
+        wanted = mean - excess / (max(second, first / 4) or 1)
         most = np.maximum(mean, 1) if name in ("par_fraction", "ice_fraction") else np.inf
         remainders[name] = np.minimum(np.where((wanted < 0) & (mean >= 0), 0, wanted), most)
-        ahead[name] = remainders[name] - wanted
+        ahead[name] = excess + second * (remainders[name] - mean)
     return remainders

@@ -42,7 +42,7 @@ class ReferenceEngine(HostBiology):
         self._splitting, self._every = setup.options.splitting, setup.options.every
         self._averages = self._every > (2 if self._splitting == "strang" else 1)
         self._workers: ThreadWorker | RankWorkers = ThreadWorker(self._reactions)
-        self._job: tuple[Water, Callable[[], Outcome]] | None = None
+        self._job: tuple[Water, Callable[[], Outcome], list[str]] | None = None
         self._window, self._dt, self._has_dried = _Window(), 0.0, False
         self._inputs: Fields = {}
 
@@ -71,7 +71,8 @@ class ReferenceEngine(HostBiology):
         closes = self._window.steps + 1 == self._every
         self._inputs = self._find_inputs(self._splitting != "concurrent", True) if closes else {}
         if self._averages:
-            self._inputs = self._find_inputs(True, True, may_lack=True)
+            defaults = [n for n, x in self._network.known_inputs.items() if closes and x.default is not None]
+            self._inputs = self._find_inputs(True, True, among={*self._given(), *defaults})
         water = self._wetness != LAND
         by_column = np.array([field.flat()[0] if field else np.zeros(water.shape[1]) for field in inflow])
         sums = self._sum_columns(by_column, water, np.ones(1))
@@ -194,7 +195,7 @@ class ReferenceEngine(HostBiology):
 
     def _sample(self, inputs: Fields, weight: float) -> None:
         self._check_sound(self._read_water(inputs))
-        self._fields[MEAN] = self._where_wet(sample(self._fields[MEAN], inputs, weight))
+        self._fields[MEAN] = self._where_wet(sample(self._fields[MEAN], inputs, self._given(), weight))
 
     def _open(self) -> None:
         window, length = self._window, self._every * self._dt
@@ -203,6 +204,7 @@ class ReferenceEngine(HostBiology):
         if self._splitting in ("lie", "imex"):
             return
         is_strang, ahead = self._splitting == "strang", self._fields[AHEAD]
+        window.span = length / 2 if is_strang else max(length + window.lag, 0.0)
         inputs = self._find_inputs(True, is_strang)
         if self._averages:  # these reactions get the last window's means, or in the first the present inputs
             if is_first := bool(inputs.keys() - self._fields[MEAN].keys()):
@@ -211,13 +213,19 @@ class ReferenceEngine(HostBiology):
             self._sample(inputs, 0.0)
             inputs = self._fields[MEAN]
             if is_first or is_strang:
-                ahead |= {name: known(ahead.get(name), 0.0) + mean for name, mean in inputs.items()}
-        window.span = length / 2 if is_strang else max(length + window.lag, 0.0)
+                ahead |= {
+                    name: known(ahead.get(name), 0.0) / (window.span or np.inf) + mean
+                    for name, mean in inputs.items()
+                }
         if is_strang:
-            self._run(self._part(window.span, Sinking.LAST), inputs)
+            self._run(self._part(window.span, Sinking.LAST, inputs), inputs)
         else:
             water = self._read_water(inputs)
-            self._job = water, self._workers.start(self._part(window.span, Sinking.NEVER), water)
+            self._job = (
+                water,
+                self._workers.start(self._part(window.span, Sinking.NEVER, inputs), water),
+                self._counted(),
+            )
         window.lag -= window.span
 
     def _close(self) -> None:
@@ -228,27 +236,27 @@ class ReferenceEngine(HostBiology):
             early = {name: known(fields[AHEAD].get(name), mean) for name, mean in fields[MEAN].items()}
             for sign, inputs in ((-1, early), (1, fields[MEAN])):
                 water = self._recall_origin(self._read_water(inputs))
-                outcome = advance(self._reactions, self._part(window.span, Sinking.NEVER), water)
-                self._add_increments(water, outcome, sign)
+                outcome = advance(self._reactions, self._part(window.span, Sinking.NEVER, inputs), water)
+                self._add_increments(water, outcome, sign, self._counted())
             fields[ORIGIN], fields[AHEAD] = {}, {}
         if fields[INCREMENT] and not self._faults.held:
             self._merge_increments()
 
         inputs = fields[MEAN] if self._averages else self._inputs
         if self._averages and self._splitting == "strang":
-            inputs = find_remainders(fields[MEAN], fields[AHEAD])
+            inputs = find_remainders(fields[MEAN], fields[AHEAD], window.span, max(window.lag, 0.0))
         if self._splitting == "concurrent":  # only reactions balance cell by cell, so sinking comes last
-            self._run(replace(self._part(window.span, Sinking.FIRST), reacts=False), inputs)
+            self._run(replace(self._part(window.span, Sinking.FIRST, inputs), reacts=False), inputs)
         else:
-            step, window.lag = self._part(max(window.lag, 0.0), Sinking.FIRST), min(window.lag, 0.0)
+            step, window.lag = self._part(max(window.lag, 0.0), Sinking.FIRST, inputs), min(window.lag, 0.0)
             self._run(step, inputs, self._recall_origin(self._read_water({})).c if step.imex else None)
         fields[ORIGIN] = {}
 
     def _collect(self) -> None:
         if self._job:
-            (water, finish), self._job = self._job, None
+            (water, finish, counted), self._job = self._job, None
             outcome = finish()
-            self._faults.attempt(self._add_increments, water, outcome, 1)
+            self._faults.attempt(self._add_increments, water, outcome, 1, counted)
             self._stalled += self._window.span * outcome.stalled.any(axis=1)
 
     def _keep_origin(self, names: Sequence[str]) -> None:
@@ -265,7 +273,7 @@ class ReferenceEngine(HostBiology):
         c, pools = np.array(values[: self._count]), np.reshape(values[self._count :], now.pools.shape)
         return now._replace(c=c * (self._wetness == WET), pools=pools)
 
-    def _part(self, span: float, sinking: Sinking) -> Step:
+    def _part(self, span: float, sinking: Sinking, inputs: Fields) -> Step:
         """The step for a part of the window."""
         options, network = self._options, self._network
         step = Step(
@@ -273,7 +281,7 @@ class ReferenceEngine(HostBiology):
             options.method,
             sinking if options.sinking and network.sinking else Sinking.NEVER,
             open_floor=options.floor == "open",
-            needs_light="par" in network.rate_inputs and "par" not in self._bound.given,
+            needs_light="par" in network.rate_inputs and "par" not in inputs,
             light_at_centre=options.light == "centre",
             imex=self._splitting == "imex" and span > 0,
         )

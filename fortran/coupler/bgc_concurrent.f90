@@ -57,7 +57,7 @@ contains
     header = header_t(columns%count, size(tile%wetness, 2), count_regions(engine), state_bytes(engine%model, tile))
     header%step = step
     header%step%increments = .true.
-    header%step%needs_light = computes_light(engine%model, tile)
+    header%step%needs_light = computes_light(engine%model, arrays)
     call pack_buffer(engine%model, header, columns, arrays, buffer)
   end subroutine pack_tile
 

@@ -20,7 +20,9 @@ module bgc_host_tiles
   integer, parameter, public :: increment = 2  !< of each variable, until it is merged [tracer units m]
   integer, parameter, public :: extent = 3  !< of each process in that increment [tracer units m]
   integer, parameter, public :: mean = 4  !< of each input over the window so far, or the last one [declared units]
-  integer, parameter, public :: ahead = 5  !< of each input: what the biology has had in advance [declared units]
+  !> Of each input, what the biology has had in advance: as a value over a window's early reactions [declared units],
+  !> and between windows as that times seconds
+  integer, parameter, public :: ahead = 5
   integer, parameter, public :: saved_kinds = 5
   integer, parameter, public :: remainder = 6  !< of each input: what Strang's second half gets [declared units]
 

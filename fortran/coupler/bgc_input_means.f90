@@ -1,13 +1,12 @@
 !> The time means of the inputs over a window of several host steps. docs/coupling.md gives the equations.
-!>
-!> Each routine acts on the inputs that have been resolved into the tile's arrays.
 module bgc_input_means
   use bgc_events, only: events_t, invalid_value
   use bgc_fields, only: field_t, is_linked
   use bgc_host_tiles, only: ahead, host_tile_t, mean, remainder, report_invalid, work_field
+  use bgc_inputs, only: is_given
   use bgc_kernels, only: ice_fraction, model_t, par_fraction, surface_par
   use bgc_kinds, only: dp
-  use bgc_work_fields, only: add, approach, confine, is_held, release, update
+  use bgc_work_fields, only: add, approach, confine, is_held, multiply, release, update
   implicit none
   private
   public :: lacks_means, sample_inputs, use_inputs, update_inputs, find_remainders
@@ -32,7 +31,8 @@ contains
                         j = 1, size(model%inputs))])
   end function lacks_means
 
-  !> Move the means towards the present inputs. A cell that has no mean yet takes the present value.
+  !> Move the means towards the inputs that have been resolved. A cell that has no mean yet takes the present value.
+  !> An input that the host leaves out adds no sample, and its default serves only if there is no other.
   subroutine sample_inputs(model, tile, weight, events)
     type(model_t), intent(in) :: model
     type(host_tile_t), intent(inout), target :: tile
@@ -43,14 +43,13 @@ contains
     integer :: j
 
     do j = 1, size(model%inputs)
-      if (.not. is_resolved(model, tile, j)) then
-        call release(tile%work(j, mean))
-      else if (.not. events%has_failed) then
-        field = work_field(model, tile, mean, j)
-        call update(tile%wet_cells, field, approach, tile%arrays%inputs(model%inputs(j)%slot), weight, &
-                    merge(0.0_dp, -huge(1.0_dp), j <= surface_par), is_sound)  ! light below zero is darkness
-        if (.not. is_sound) call report_invalid(invalid_value, model, tile, tile%wet_cells, tile%arrays, events)
-      end if
+      if (weight >= 1 .and. .not. is_given(tile, j)) call release(tile%work(j, mean))  ! it is the last window's
+      if (events%has_failed .or. .not. is_resolved(model, tile, j)) cycle
+      field = work_field(model, tile, mean, j)
+      call update(tile%wet_cells, field, approach, tile%arrays%inputs(model%inputs(j)%slot), &
+                  merge(weight, 0.0_dp, is_given(tile, j)), &
+                  merge(0.0_dp, -huge(1.0_dp), j <= surface_par), is_sound)  ! light below zero is darkness
+      if (.not. is_sound) call report_invalid(invalid_value, model, tile, tile%wet_cells, tile%arrays, events)
     end do
   end subroutine sample_inputs
 
@@ -63,7 +62,7 @@ contains
     integer :: j
 
     do j = 1, size(model%inputs)
-      if (.not. is_resolved(model, tile, j)) cycle
+      if (.not. is_held(tile%work(j, mean))) cycle
       field = work_field(model, tile, kind, j)
       tile%arrays%inputs(model%inputs(j)%slot) = field
     end do
@@ -79,7 +78,7 @@ contains
     integer :: j
 
     do j = 1, size(model%inputs)
-      if (.not. is_resolved(model, tile, j)) cycle
+      if (.not. is_held(tile%work(j, mean))) cycle
       to = work_field(model, tile, target, j)
       from = work_field(model, tile, source, j)
       call update(tile%wet_cells, to, operation, from, &
@@ -87,17 +86,20 @@ contains
     end do
   end subroutine update_inputs
 
-  !> Strang's second half gets what brings the mean of both halves to that of the window. Where this would be
-  !> negative, or a fraction above 1, it is cut off, and the next window makes up for the difference.
-  subroutine find_remainders(model, tile)
+  !> Strang's second half makes up for what the first half got above or below the window's mean. What it cannot, as it
+  !> is too short, or would get a negative value or a fraction above 1, is left in `ahead` for the next window.
+  subroutine find_remainders(model, tile, first, second)
     type(model_t), intent(in) :: model
     type(host_tile_t), intent(inout), target :: tile
+    real(dp), intent(in) :: first, second  !< the spans of the halves [s]
 
-    call release(tile%work(:, remainder))
     call update_inputs(model, tile, ahead, approach, mean, 0.0_dp)
-    call update_inputs(model, tile, ahead, add, mean, -2.0_dp)
-    call update_inputs(model, tile, remainder, add, ahead, -1.0_dp)
+    call update_inputs(model, tile, ahead, add, mean, -1.0_dp)
+    call update_inputs(model, tile, remainder, multiply, mean, 1.0_dp)
+    call update_inputs(model, tile, remainder, add, ahead, -first/max(second, first/4, tiny(1.0_dp)))
     call update_inputs(model, tile, remainder, confine, mean, 1.0_dp)
-    call update_inputs(model, tile, ahead, add, remainder, 1.0_dp)
+    call update_inputs(model, tile, ahead, multiply, ahead, first)
+    call update_inputs(model, tile, ahead, add, remainder, second)
+    call update_inputs(model, tile, ahead, add, mean, -second)
   end subroutine find_remainders
 end module bgc_input_means

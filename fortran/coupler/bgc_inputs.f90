@@ -4,22 +4,31 @@ module bgc_inputs
   use bgc_events, only: event_t, events_t, kelvin, missing_input, percentage, report, unknown_draft
   use bgc_fields, only: cell_value, constant_field, field_t, is_linked, is_within, view_field, view_t
   use bgc_host_tiles, only: event_in_cell, host_tile_t
-  use bgc_kernels, only: depth, ice_fraction, model_t, par, par_fraction, shortwave, surface_par, temperature
+  use bgc_kernels, only: arrays_t, depth, ice_fraction, model_t, par, par_fraction, shortwave, surface_par, &
+                         temperature
   use bgc_kinds, only: dp, int64
   use bgc_transfers, only: gather_surface, scatter_surface
   use bgc_work_fields, only: provide, work_field_t
   implicit none
   private
-  public :: computes_light, needed_inputs, resolve_inputs
+  public :: is_given, computes_light, needed_inputs, resolve_inputs
 
 contains
 
-  !> Whether the reactions read a PAR that the host does not give.
-  pure logical function computes_light(model, tile)
-    type(model_t), intent(in) :: model
+  !> Whether the host gives an input, and does not leave it to its default.
+  elemental logical function is_given(tile, j)
     type(host_tile_t), intent(in) :: tile
+    integer, intent(in) :: j
 
-    computes_light = model%inputs(par)%for_reactions .and. .not. is_linked(tile%given(par))
+    is_given = is_linked(tile%given(j)) .or. (j == surface_par .and. is_linked(tile%given(shortwave)))
+  end function is_given
+
+  !> Whether the reactions read a PAR that is not among a step's arrays.
+  pure logical function computes_light(model, arrays)
+    type(model_t), intent(in) :: model
+    type(arrays_t), intent(in) :: arrays
+
+    computes_light = model%inputs(par)%for_reactions .and. .not. is_linked(arrays%inputs(par))
   end function computes_light
 
   !> The inputs that a step reads.
@@ -30,7 +39,7 @@ contains
     logical :: needed(size(model%inputs))
 
     needed = reacts .and. model%inputs%for_reactions
-    if (reacts .and. computes_light(model, tile)) then
+    if (needed(par) .and. .not. is_given(tile, par)) then
       needed = needed .or. model%inputs%for_light
       needed(par) = .false.
     end if
@@ -146,7 +155,7 @@ contains
     integer :: column
 
     column = minloc(tile%wet_cells%draft, 1)
-    if (tile%wet_cells%draft(column) >= 0) return
+    if (.not. any(tile%wet_cells%draft < 0)) return
     call report(events, event_in_cell(unknown_draft, 0, 0.0_dp, tile, tile%wet_cells, column, 1))
   end subroutine check_draft
 end module bgc_inputs

@@ -10,10 +10,11 @@ module bgc_splittings
   use bgc_fields, only: field_t
   use bgc_host_tiles, only: ahead, check_step, clear_dry_cells, host_tile_t, mean, origin, remainder, work_field
   use bgc_input_means, only: find_remainders, lacks_means, sample_inputs, update_inputs, use_inputs
-  use bgc_inputs, only: computes_light, needed_inputs, resolve_inputs
+  use bgc_inputs, only: computes_light, is_given, needed_inputs, resolve_inputs
   use bgc_kernels, only: arrays_t, fault_t, model_t, no_sinking, sinking_first, sinking_last, step_t
   use bgc_kinds, only: dp, int64
-  use bgc_work_fields, only: add, approach, copy_fields, is_held, release, update
+  use bgc_tiles, only: measure_ice
+  use bgc_work_fields, only: add, approach, copy_fields, is_held, multiply, release, update
   use bgc_workers, only: dismiss_workers
   implicit none
   private
@@ -50,7 +51,7 @@ contains
   subroutine find_inputs(engine)
     type(engine_t), intent(inout), target :: engine
     logical :: closes, wanted(size(engine%model%inputs)), required(size(wanted))
-    integer :: t
+    integer :: t, j
 
     closes = engine%window%steps + 1 == engine%options%every
     do t = 1, size(engine%tiles)
@@ -58,7 +59,11 @@ contains
       associate (model => engine%model, tile => engine%tiles(t), sinks => engine%options%sinking)
         required = closes .and. needed_inputs(model, tile, engine%options%splitting /= concurrent, sinks)
         wanted = required
-        if (averages(engine)) wanted = needed_inputs(model, tile, .true., sinks)
+        if (averages(engine)) then
+          wanted = needed_inputs(model, tile, .true., sinks) .and. &
+                   (closes .or. is_given(tile, [(j, j = 1, size(wanted))]))
+        end if
+        call measure_ice(tile%tile_t, tile%arrays%thickness)
         call resolve_inputs(model, tile, wanted, required, tile%sunlight, tile%arrays%inputs, engine%events)
       end associate
     end do
@@ -173,11 +178,15 @@ contains
   subroutine anticipate_inputs(engine)
     type(engine_t), intent(inout), target :: engine
     logical :: is_strang, lacked_means
+    real(dp) :: per_second
     integer :: t
 
+    per_second = 0
+    if (engine%window%span > 0) per_second = 1/engine%window%span
     is_strang = engine%options%splitting == strang
     do t = 1, size(engine%tiles)
       associate (model => engine%model, tile => engine%tiles(t))
+        call measure_ice(tile%tile_t, tile%arrays%thickness)
         associate (needed => needed_inputs(model, tile, .true., is_strang .and. engine%options%sinking))
           call resolve_inputs(model, tile, needed, needed, tile%sunlight, tile%arrays%inputs, engine%events)
         end associate
@@ -188,7 +197,10 @@ contains
         if (lacked_means) call release(tile%work(:, ahead))
         call sample_inputs(model, tile, 0.0_dp, engine%events)
         if (engine%events%has_failed) return
-        if (lacked_means .or. is_strang) call update_inputs(model, tile, ahead, add, mean, 1.0_dp)
+        if (lacked_means .or. is_strang) then
+          call update_inputs(model, tile, ahead, multiply, ahead, per_second)
+          call update_inputs(model, tile, ahead, add, mean, 1.0_dp)
+        end if
         call use_inputs(model, tile, mean)
       end associate
     end do
@@ -204,7 +216,9 @@ contains
       associate (model => engine%model, tile => engine%tiles(t))
         if (engine%options%splitting == imex) call recall_origin(model, tile, tile%arrays%origin)
         if (.not. averages(engine)) cycle
-        if (engine%options%splitting == strang) call find_remainders(model, tile)
+        if (engine%options%splitting == strang) then
+          call find_remainders(model, tile, engine%window%span, max(engine%window%lag, 0.0_dp))
+        end if
         call use_inputs(model, tile, merge(remainder, mean, engine%options%splitting == strang))
       end associate
     end do
@@ -326,7 +340,7 @@ contains
     do t = 1, size(engine%tiles)
       if (engine%events%has_failed) return
       associate (model => engine%model, tile => engine%tiles(t))
-        step%needs_light = computes_light(model, tile)
+        step%needs_light = computes_light(model, tile%arrays)
         call model%kernel%step(step, tile%wet_cells, tile%arrays, engine%sums(:, :, :, min(t, 2)), fault)
         call check_step(model, tile, tile%wet_cells, tile%arrays, engine%sums(:, :, :, min(t, 2)), fault, engine%events)
       end associate

@@ -5,7 +5,7 @@ module bgc_tiles
   use bgc_kinds, only: dp, int8, int32
   implicit none
   private
-  public :: list_tile, list_all_cells, column_number
+  public :: list_tile, measure_ice, list_all_cells, column_number
 
   !> A dry cell was wet earlier, and still holds its mass.
   integer(int8), parameter, public :: land = 0, dry = 1, wet = 2
@@ -19,7 +19,8 @@ module bgc_tiles
     integer(int8), allocatable :: wetness(:, :)  !< land, dry or wet
     integer(int32), allocatable :: region(:)  !< from 1
     real(dp), allocatable :: draft(:)  !< of the ice shelves, if the host has given it [m]
-    logical :: has_ice = .false.  !< some wet column lies under an ice shelf
+    logical, allocatable :: is_covered(:)  !< there was land above water at the start
+    logical :: has_ice = .false.  !< some column lies under an ice shelf
     type(columns_t) :: wet_cells, dry_cells
     type(columns_t) :: dry_columns  !< those in which all water has fallen dry, with one level
   end type tile_t
@@ -36,19 +37,24 @@ contains
     call list_columns(tile%extent, wettest, dry, .false., tile%dry_columns, tile%region)
     call list_columns(tile%extent, tile%wetness, dry, tile%depth_is_fastest, tile%dry_cells, tile%region)
     call list_columns(tile%extent, tile%wetness, wet, tile%depth_is_fastest, tile%wet_cells, tile%region, tile%draft)
-    if (.not. allocated(tile%draft)) call find_ice_shelves(tile, thickness)
-    tile%has_ice = any(abs(tile%wet_cells%draft) > 0)
+    if (.not. allocated(tile%is_covered)) tile%is_covered = tile%wetness(:, 1) == land .and. wettest(:, 1) == wet
+    tile%has_ice = any(tile%is_covered)
+    if (allocated(tile%draft)) tile%has_ice = any(tile%wet_cells%draft > 0)
+    call measure_ice(tile, thickness)
   end subroutine list_tile
 
-  !> Land above water is an ice shelf. Its draft is the thickness of those cells, if the host's array tells it.
-  subroutine find_ice_shelves(tile, thickness)
+  !> Unless the host has given the draft, land above water is an ice shelf as thick as those cells are now.
+  subroutine measure_ice(tile, thickness)
     type(tile_t), intent(inout) :: tile
     type(field_t), intent(in) :: thickness  !< [m]
     real(dp) :: layer
     integer :: column, level
 
+    if (allocated(tile%draft) .or. .not. tile%has_ice) return
     associate (columns => tile%wet_cells)
       do column = 1, columns%count
+        if (.not. tile%is_covered(column_number(tile, columns, column))) cycle
+        columns%draft(column) = 0
         do level = 1, size(tile%wetness, 2)
           if (tile%wetness(column_number(tile, columns, column), level) /= land) exit
           layer = cell_value(thickness, columns, column, level)
@@ -60,7 +66,7 @@ contains
         end do
       end do
     end associate
-  end subroutine find_ice_shelves
+  end subroutine measure_ice
 
   !> All cells inside the halo, land included.
   pure subroutine list_all_cells(tile, columns)

@@ -16,7 +16,8 @@ module bgc_work_fields
   integer, parameter, public :: copy = 1  !< x
   integer, parameter, public :: approach = 2  !< y + w (x - y), or x if y has no value
   integer, parameter, public :: add = 3  !< y + w x, or w x if y has no value
-  integer, parameter, public :: confine = 4  !< y, but neither below 0 nor above w unless x is
+  integer, parameter, public :: multiply = 4  !< w x
+  integer, parameter, public :: confine = 5  !< y, but neither below 0 nor above w unless x is
 
   !> It covers all columns of the tile, so it outlasts a change of the mask.
   type, public :: work_field_t
@@ -145,6 +146,8 @@ contains
         y = merge(x, y + weight*(x - y), ieee_is_nan(y))
       case (add)
         y = merge(0.0_dp, y, ieee_is_nan(y)) + weight*x
+      case (multiply)
+        y = weight*x
       case default
         y = min(merge(0.0_dp, y, y < 0 .and. x >= 0), max(x, weight))
       end select

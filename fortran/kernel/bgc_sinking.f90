@@ -10,7 +10,7 @@
 !> A vanished layer, one that is crossed a thousand times in a step and has less than a thousandth of the column's
 !> largest thickness, asks for no cycles. Heun's mean would leave it half of its content, so that is passed on too.
 module bgc_sinking
-  use bgc_kinds, only: dp, width
+  use bgc_kinds, only: dp, int64, width
   implicit none
   private
   public :: measure_layers, sink
@@ -79,11 +79,21 @@ contains
     real(dp), intent(inout) :: c(layers%columns*layers%levels)  !< a negative value stays where it is [tracer units]
     real(dp), intent(out) :: settled(layers%columns)  !< what left through the floor [tracer units m]
     real(dp) :: nothing(width)
+    integer(int64) :: bits
+    integer :: i
 
     settled = 0
     nothing = 0
-    if (count(speed > 0) > 0) call move(layers, thickness, speed, dt, +1, .not. open_floor, c, settled)
-    if (count(speed < 0) > 0) call move(layers, thickness, speed, dt, -1, .true., c, nothing)
+    bits = 0  ! one quick pass shows whether all speeds are zero, and whether any is upward
+    do i = 1, size(speed)
+      bits = ior(bits, transfer(speed(i), bits))
+    end do
+    if (bits > 0) then
+      call move(layers, thickness, speed, dt, +1, .not. open_floor, c, settled)
+    else if (bits < 0) then
+      if (count(speed > 0) > 0) call move(layers, thickness, speed, dt, +1, .not. open_floor, c, settled)
+      if (count(speed < 0) > 0) call move(layers, thickness, speed, dt, -1, .true., c, nothing)
+    end if
   end subroutine sink
 
   pure subroutine move(layers, thickness, speed, dt, direction, closed, c, lost)

@@ -147,10 +147,10 @@ def count_calls(comm, **settings):
 
 
 def break_the_reduction(comm):
-    """What a host sees when MPI raises within the engine, and whether the fixer has acted on the wrong sums."""
+    """What a host sees when MPI raises within the engine, and whether the state is untouched."""
 
     class Broken(MPI.Intracomm):
-        def Allreduce(self, *_):  # noqa: N802
+        def Allreduce(self, *_):
             raise OSError("the network is down")
 
     sea = Sea("NPZD", comm.rank, comm.size)
@@ -186,7 +186,7 @@ def watch_workers(comm, workers):
         counts = []
 
         class Watched(MPI.Intracomm):
-            def Isend(self, words, rank):  # noqa: N802
+            def Isend(self, words, rank):
                 if not counts:
                     comm.Barrier()
                 counts.append(words[0])  # a buffer begins with its number of columns

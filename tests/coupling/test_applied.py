@@ -91,6 +91,16 @@ def test_an_increment_that_is_cut_counts_as_cut(toy, either_backend):
     np.testing.assert_allclose(total, [[0.25, 0]], atol=1e-15)
 
 
+def test_under_concurrent_the_adding_begins_with_the_next_window(toy, either_backend):
+    component = toy.component("estuary", either_backend, source=1)
+    coupler, total = Coupler(component, COLUMN, splitting="concurrent", every=2), np.zeros(2)
+    state = {name: np.ones(2) for name in "ABC"}
+    coupler.run_column(state, DAY, 3)
+    coupler.accumulate("fixing", total)
+    coupler.run_column(state, DAY, 3)
+    np.testing.assert_allclose([total, state["A"]], [[2, 2], [7, 7]], rtol=1e-14)
+
+
 def test_a_process_that_runs_backwards_counts_as_negative_until_the_adding_ends(either_backend):
     model = bgc.Model("relaxing")
     a = model.tracer("A", "1")

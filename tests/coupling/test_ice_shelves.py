@@ -83,6 +83,24 @@ def test_cells_above_the_surface_are_air_if_the_host_says_so_or_they_were_wet(ei
             np.testing.assert_allclose(tracer[2:, 1], tracer[:2, 0], rtol=1e-14)
 
 
+def test_a_tidal_flat_that_floods_is_lit(either_backend):
+    component = probe(either_backend)
+    coupler = Coupler(component, Grid(LAYOUT, np.full(4, 10.0), np.ones(2), wet=[True, False]))
+    state = {name: np.zeros((4, 2)) for name in component.tracers}
+    coupler.before_transport(state, 1.0, shortwave=100, par_fraction=0.5, wet=WET)
+    coupler.after_transport(state)
+    np.testing.assert_allclose(state["par_seen"][2:, 1], state["par_seen"][:2, 0], rtol=1e-14)
+
+
+def test_the_ice_is_as_thick_as_its_cells_are_now(either_backend):
+    thickness = np.full(4, 10.0)
+    coupler, state = seen(probe(either_backend), Grid(LAYOUT, thickness, np.ones(2), WET), mass_fixer=False)
+    thickness *= 2
+    coupler.before_transport(state, 1.0, shortwave=100)
+    coupler.after_transport(state)
+    np.testing.assert_allclose(state["depth_seen"], (1 + 2) * DEPTH * WET, rtol=1e-14)
+
+
 def test_a_depth_under_ice_of_unknown_draft_is_refused(either_backend):
     grid = Grid(LAYOUT, np.where(WET, 10.0, np.nan), np.ones(2), WET)
     with pytest.raises(bgc.InputError, match=r"under cell \(0, 1\).* give `ice_draft`"):

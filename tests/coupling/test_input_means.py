@@ -71,6 +71,31 @@ def test_a_longer_step_weighs_more_in_the_mean(either_backend):
     )
 
 
+def test_strangs_halves_of_unequal_length_still_get_the_integral(either_backend):
+    steps, signal = np.tile([1.0, 3, 2, 2, 1, 1.5], 2), np.repeat([5.0, 6, 4.5, 5], 3)
+    history = integrate(Coupler(integrator(either_backend), BOX, every=3), steps, signal=signal)
+    np.testing.assert_allclose(
+        [state["own"] for state in history[2::3]], np.cumsum(steps * signal)[2::3], rtol=1e-14
+    )
+
+
+def test_inputs_may_be_left_out_in_steps_in_which_the_biology_does_not_run(toy, either_backend, splitting):
+    needed = {"strang": (0, 3), "concurrent": (0,)}.get(splitting, (3,))
+    for name, given in {
+        "estuary": {"inputs": {"activity": 0.3}},
+        "kuhn2015": {"par": 40, "temperature": 12},
+    }.items():
+        component, ends = toy.component(name, either_backend, **(toy.BUSY if name == "estuary" else {})), []
+        for steps in (range(4), needed):
+            coupler = Coupler(component, BOX, splitting=splitting, every=4, substeps=2)
+            state = {tracer: np.ones(1) for tracer in component.tracers}
+            for step in range(12):
+                coupler.before_transport(state, HOUR, **(given if step % 4 in steps else {}))
+                coupler.after_transport(state)
+            ends.append(list(state.values()))
+        np.testing.assert_allclose(*ends, rtol=1e-14)
+
+
 def test_concurrent_reactions_get_the_means_of_the_window_before(either_backend):
     coupler = Coupler(integrator(either_backend), BOX, splitting="concurrent", every=2)
     history = integrate(coupler, np.ones(6), signal=[1, 3, 10, 30, 100, 300])

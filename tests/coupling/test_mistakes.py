@@ -106,3 +106,22 @@ def test_the_tracer_whose_total_is_negative_is_named(component):
 def test_a_wrong_argument_is_named(component, call, message):
     with pytest.raises(bgc.InputError, match=message):
         call(component)
+
+
+def test_the_pools_and_the_grids_thickness_may_be_replaced_before_the_first_step(toy, either_backend):
+    column = coupling.Grid(LAYOUT, np.ones(3), 1.0)
+    coupler = coupling.Coupler(
+        toy.component("estuary", either_backend, burial=1), column, scheme="rk4", substeps=200
+    )
+    column.thickness, mud = np.full(3, 10.0), np.ma.array(100.0)
+    coupler.pools = {"mud": mud}
+    state = {name: np.ones(3) for name in "ABC"}
+    coupler.run_column(state, 86400, 1)
+    assert (coupler.budget(state)["nitrogen"].start, mud) == pytest.approx((190, 100 / np.e), rel=1e-10)
+
+
+def test_diagnostics_after_a_column_run_take_its_last_inputs(toy, either_backend):
+    coupler = coupling.Coupler(toy.component("kuhn2015", either_backend), coupling.Grid(LAYOUT, [1e-12], 1.0))
+    state = ones(1)
+    coupler.run_column(state, 60, 2, surface_par=[1, 50], temperature=10)
+    assert coupler.get_diagnostics(state, ["par"])["par"] == pytest.approx(50)

@@ -73,4 +73,15 @@ def test_a_host_may_store_every_array_as_doubles_but_not_damage_the_header():
     coupler.set_restart(saved)
     assert run(coupler, state, 0) == figures
     with pytest.raises(bgc.InputError, match="header is damaged"):
-        coupler.set_restart(saved | {"header": saved["header"][:-3]})
+        coupler.set_restart(saved | {"header": saved["header"][3:]})
+
+
+def test_the_arrays_that_are_no_fields_keep_their_shapes(toy):
+    sea, shapes = toy.Sea("ABC"), []
+    coupler = Coupler(toy.component("estuary", "numpy"), sea.grid, every=3)
+    for _ in range(4):
+        shapes.append(
+            {key: x.shape for key, x in coupler.get_restart().items() if not key.startswith("field/")}
+        )
+        sea.run(coupler, 1)
+    assert shapes == shapes[:1] * 4
