@@ -82,7 +82,7 @@ contains
       engine%budget = new_budget(model, regions)
       engine%fixer = new_fixer(model, regions, engine%options%warn_above, engine%options%stop_above)
       allocate (engine%increments%sums(sum_words, count_rows(model), regions), source=0_int64)
-      allocate (engine%sums(sum_words, count_rows(model), regions, 2))
+      allocate (engine%sums(sum_words, count_rows(model), regions, 2), source=0_int64)
       allocate (engine%unapplied(model%tracers, regions), engine%stalled(size(model%unlimited, 2)), source=0.0_dp)
       do t = 1, size(engine%tiles)
         allocate (engine%tiles(t)%work(max(model%variables, size(model%places), size(model%inputs)), remainder))

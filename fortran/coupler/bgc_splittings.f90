@@ -209,9 +209,14 @@ contains
   subroutine close_window(engine)
     type(engine_t), intent(inout), target :: engine
     type(step_t) :: step
+    logical :: has_merged
     integer :: t
 
-    if (merges(engine)) call merge_reactions(engine)
+    has_merged = merges(engine)
+    do t = 1, size(engine%tiles)
+      if (is_first(engine, t)) call correct_first_window(engine, t)
+    end do
+    if (has_merged) call merge_increments(engine)
     do t = 1, size(engine%tiles)
       associate (model => engine%model, tile => engine%tiles(t))
         if (engine%options%splitting == imex) call recall_origin(model, tile, tile%arrays%origin)
@@ -225,37 +230,42 @@ contains
     if (engine%options%splitting == concurrent) then  ! only reactions balance cell by cell, so sinking comes last
       step = part(engine, engine%window%span, sinking_first)
       step%reacts = .false.
-      if (step%sinking == no_sinking) return
     else
       step = part(engine, max(engine%window%lag, 0.0_dp), sinking_first)
       engine%window%lag = min(engine%window%lag, 0.0_dp)
     end if
-    call run_biology(engine, step, term_for_changes(engine))
+    if (has_merged) then
+      call run_after_merge(engine, step)
+    else
+      call run_biology(engine, step, term_for_changes(engine))
+    end if
   end subroutine close_window
 
-  !> Merge the window's increments, and record what they really added.
-  subroutine merge_reactions(engine)
+  !> The mass that this step finds shows what the merge has really added.
+  subroutine run_after_merge(engine, step)
     type(engine_t), intent(inout), target :: engine
-    integer(int64), allocatable :: before(:, :, :)
-    integer :: t, v, n
+    type(step_t), intent(in) :: step
+    integer(int64), allocatable :: added(:, :, :)
+    integer :: v, n
 
-    do t = 1, size(engine%tiles)
-      if (is_first(engine, t)) call correct_first_window(engine, t)
-    end do
-    call merge_increments(engine)
-    allocate (before, source=engine%budget%mass)
-    call record_state(engine, biology)
     v = engine%model%variables
     n = 2*v + engine%model%tracers
+    allocate (added, source=-engine%budget%mass)
+    if (step%reacts .or. step%sinking /= no_sinking) then
+      call run_biology(engine, step, biology)
+      added = added + engine%sums(:, :v, :, 1)
+    else
+      call record_state(engine, biology)
+      added = added + engine%budget%mass
+    end if
     if (size(engine%model%gains) > 0 .and. .not. engine%events%has_failed) then
       associate (sums => engine%increments%sums)
         call add_to_term(engine%budget, external, sums(:, n + 1:n + size(engine%model%external), :))
-        call add_to_term(engine%budget, withheld, sums(:, v + 1:2*v, :) - sums(:, :v, :) - &
-                         (engine%budget%mass - before))
+        call add_to_term(engine%budget, withheld, sums(:, v + 1:2*v, :) - sums(:, :v, :) - added)
       end associate
     end if
     call drop_increments(engine)
-  end subroutine merge_reactions
+  end subroutine run_after_merge
 
   !> Now that its means are known, exchange the first window's early reactions for those under the means.
   subroutine correct_first_window(engine, t)

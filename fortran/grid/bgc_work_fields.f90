@@ -7,7 +7,7 @@ module bgc_work_fields
   use bgc_fields, only: address_of, fetch_ahead, field_t, fill_value, is_linked, view_field, view_fields, view_t
   use bgc_kinds, only: dp, int32, int64, sp, width
   use bgc_tiles, only: tile_t
-  use bgc_transfers, only: gather, gather_all, gather_surface, scatter, scatter_all, scatter_surface
+  use bgc_transfers, only: gather, gather_surface, scatter, scatter_all, scatter_surface
   implicit none
   private
   public :: provide, is_held, release, update, copy_fields
@@ -73,7 +73,7 @@ contains
     type(view_t) :: from(count(targets%level_stride /= 0)), to(size(from))
     type(field_t) :: fields(size(from), 2)
     real(dp) :: values(width, size(from))
-    integer :: number, n
+    integer :: number, n, j
 
     do n = 1, size(targets)
       if (targets(n)%level_stride == 0 .and. is_linked(targets(n))) call update(columns, targets(n), copy, sources(n))
@@ -87,7 +87,9 @@ contains
       do n = 1, block%chunks
         call select_chunk(block, n, chunk)
         if (chunk%empty) cycle
-        call gather_all(from, block, chunk, size(from), values)
+        do j = 1, size(from)
+          if (from(j)%fields > 0) call gather(from(j), block, chunk, from(j)%fields, values(:, j:))
+        end do
         call fetch_ahead(from, chunk)
         call fetch_ahead(to, chunk)
         call scatter_all(to, chunk, size(to), values)
