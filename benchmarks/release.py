@@ -41,7 +41,7 @@ def release() -> Iterator[Figure]:
         subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
         with _start(folder) as old, _start(str(ROOT)) as new:
             for name, target in TARGETS.items():
-                best = best_of({"old": partial(_ask, old, name), "new": partial(_ask, new, name)}, rounds=15)
+                best = best_of({"old": partial(_ask, old, name), "new": partial(_ask, new, name)}, rounds=30)
                 yield Figure(name, best["new"] / best["old"], "×", at_most=target)
                 yield Figure("  its time now", 1e6 * best["new"], "µs")
 
@@ -83,11 +83,14 @@ def _column(levels: int) -> Task:
     return partial(coupler.run_column, state, 600.0, 2000, surface_par=50.0, diffusivity=1e-4)
 
 
+def _time_large(component: bgc.Component, settings: dict[str, Any]) -> float:
+    """On new arrays each time, since their place in memory changes the time by several percent."""
+    return timer(Ocean(component).couple(**settings).leaky_step, 4)()
+
+
 if __name__ == "__main__":
     timers = [timer(_step_of_16_cells(), 200), *(timer(_column(levels), 2, 1 / 2000) for levels in (1, 100))]
-    for settings in LARGE.values():
-        timers.append(
-            timer(Ocean(bgc.Component("fennel1996", backend="fortran")).couple(**settings).leaky_step, 3)
-        )
+    fennel = bgc.Component("fennel1996", backend="fortran")
+    timers += [partial(_time_large, fennel, settings) for settings in LARGE.values()]
     for line in sys.stdin:
         print(timers[list(TARGETS).index(line.strip())](), flush=True)

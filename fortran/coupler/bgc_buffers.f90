@@ -5,7 +5,7 @@
 !> come last.
 module bgc_buffers
   use, intrinsic :: iso_c_binding, only: c_f_pointer, c_loc
-  use bgc_blocks, only: columns_t, list_columns
+  use bgc_blocks, only: columns_t, cut_into_blocks
   use bgc_fields, only: address_of, field_t, is_linked
   use bgc_kernels, only: arrays_t, count_rows, fault_t, model_t, step_t
   use bgc_kinds, only: dp, int8, int32, int64
@@ -115,8 +115,9 @@ contains
     type(arrays_t) :: arrays
     type(columns_t) :: columns
     integer(int64), pointer, contiguous :: sums(:, :, :)
-    integer(int8), pointer :: wet(:, :)
+    integer(int8), pointer, contiguous :: wet(:, :)
     integer(int64) :: n, at
+    integer :: column
 
     call open_buffer(model, buffer, header, arrays, sums)
     sums = 0
@@ -124,8 +125,13 @@ contains
     if (n == 0) return
     at = buffer%length(1) - 2*n - (n*header%levels + 7)/8
     call c_f_pointer(c_loc(buffer%words(at + 2*n + 1)), wet, [n, header%levels])
-    call list_columns([int(n)], wet, 1_int8, .false., columns, int(buffer%words(at + 1:at + n), int32), &
-                      transfer(buffer%words(at + n + 1:at + 2*n), [0.0_dp]))
+    columns%count = int(n)
+    allocate (columns%position(n, 1), columns%region(n), columns%draft(n))
+    allocate (columns%wet, source=wet)
+    columns%position(:, 1) = [(column, column = 0, columns%count - 1)]
+    columns%region = int(buffer%words(at + 1:at + n), int32)
+    columns%draft = transfer(buffer%words(at + n + 1:at + 2*n), columns%draft)
+    call cut_into_blocks(columns)
     call model%kernel%step(header%step, columns, arrays, sums, header%fault)
     buffer%words(:header_words) = transfer(header, [0_int64])
   end subroutine react_in_buffer

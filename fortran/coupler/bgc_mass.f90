@@ -1,7 +1,7 @@
 !> The mass kernels, which sweep over a rank's cells: integrate the tracers' mass, and correct it.
 module bgc_mass
   use bgc_blocks, only: block_t, columns_t, count_blocks, max_columns, select_block, wide
-  use bgc_chunks, only: add_to_columns, chunk_t, room_for_columns, select_chunk
+  use bgc_chunks, only: add_to_columns, chunk_t, first_on_line, line, room_for_columns, select_chunk
   use bgc_fields, only: fetch_ahead, field_t, view_field, view_fields, view_t
   use bgc_kinds, only: dp, int64, width
   use bgc_sums, only: add_exactly, sum_words
@@ -16,7 +16,9 @@ module bgc_mass
     type(view_t), allocatable :: tracers(:)
     type(view_t) :: thickness
     real(dp) :: area(max_columns) = 0  !< [m2]
-    real(dp), allocatable :: integrals(:, :, :)  !< (column, tracer, one of two sums) [tracer units m]
+    real(dp), allocatable :: memory(:)
+    real(dp), pointer, contiguous :: c(:, :) => null()  !< (lane, tracer) [tracer units]
+    real(dp), pointer, contiguous :: integrals(:, :, :) => null()  !< (column, tracer, one of two sums) [tracer units m]
   end type sweep_t
 
 contains
@@ -29,9 +31,9 @@ contains
     type(field_t), intent(in) :: area  !< [m2]
     integer(int64), intent(inout) :: mass(:, :, :), negative(:, :, :)  !< (word, tracer, region) [tracer units m3]
     integer(int64), intent(inout) :: volume(:, :)  !< (word, region); a negative thickness counts as invalid [m3]
-    type(sweep_t), allocatable :: sweep
+    type(sweep_t), allocatable, target :: sweep
     type(chunk_t) :: chunk
-    real(dp) :: c(width, size(tracers)), dz(width), ones(width), height(room_for_columns), lowest(width)
+    real(dp) :: dz(width), ones(width), height(room_for_columns), lowest(width)
     integer :: number, n
 
     if (columns%count == 0) return
@@ -44,13 +46,13 @@ contains
       do n = 1, sweep%block%chunks
         call select_chunk(sweep%block, n, chunk)
         if (chunk%empty) cycle
-        call load(sweep, chunk, size(tracers), c, dz)
+        call load(sweep, chunk, size(tracers), sweep%c, dz)
         call add_to_columns(chunk, 1, ones, dz, height)
         lowest = merge(dz, lowest, dz < lowest)
-        call add_to_columns(chunk, size(tracers), c, dz, sweep%integrals(:, :, 1))
-        if (.not. any_sign_set(size(tracers), c)) cycle
-        c = min(c, 0.0_dp)
-        call add_to_columns(chunk, size(tracers), c, dz, sweep%integrals(:, :, 2))
+        call add_to_columns(chunk, size(tracers), sweep%c, dz, sweep%integrals(:, :, 1))
+        if (.not. any_sign_set(size(tracers), sweep%c)) cycle
+        sweep%c = min(sweep%c, 0.0_dp)
+        call add_to_columns(chunk, size(tracers), sweep%c, dz, sweep%integrals(:, :, 2))
       end do
       associate (region => sweep%block%region)
         volume(sum_words, region) = volume(sum_words, region) + count(lowest < 0)
@@ -92,9 +94,9 @@ contains
     real(dp), intent(in) :: offset(:, :)  !< (tracer, region) [tracer units]
     !> (word, tracer, region), where chosen: gain the mass afterwards, and the changes' sizes [tracer units m3]
     integer(int64), intent(inout) :: mass(:, :, :), moved(:, :, :)
-    type(sweep_t), allocatable :: sweep
+    type(sweep_t), allocatable, target :: sweep
     type(chunk_t) :: chunk
-    real(dp) :: c(width, size(tracers)), new(width), dz(width)
+    real(dp) :: dz(width)
     integer :: number, region, n, j
 
     allocate (sweep)
@@ -105,20 +107,34 @@ contains
       do n = 1, sweep%block%chunks
         call select_chunk(sweep%block, n, chunk)
         if (chunk%empty) cycle
-        call load(sweep, chunk, size(tracers), c, dz)
+        call load(sweep, chunk, size(tracers), sweep%c, dz)
         do j = 1, size(tracers)
           if (.not. chosen(j, region)) cycle
-          new = max(c(:, j), 0.0_dp)*factor(j, region) + offset(j, region)
-          call round_as_stored(sweep%tracers(j), width, new)
-          call add_to_columns(chunk, 1, new, dz, sweep%integrals(:, j, 1))
-          call add_to_columns(chunk, 1, abs(new - c(:, j)), dz, sweep%integrals(:, j, 2))
-          c(:, j) = new
+          call correct_chunk(sweep%tracers(j), chunk, factor(j, region), offset(j, region), dz, sweep%c(:, j), &
+                             sweep%integrals(:, j, 1), sweep%integrals(:, j, 2))
         end do
-        call scatter_all(sweep%tracers, chunk, size(tracers), c)
+        call scatter_all(sweep%tracers, chunk, size(tracers), sweep%c)
       end do
       call leave_block(sweep, mass(:, :, region), moved(:, :, region))
     end do
   end subroutine correct_tracers
+
+  pure subroutine correct_chunk(view, chunk, factor, offset, thickness, c, mass, moved)
+    type(view_t), intent(in) :: view
+    type(chunk_t), intent(in) :: chunk
+    real(dp), intent(in) :: factor  !< [1]
+    real(dp), intent(in) :: offset  !< [tracer units]
+    real(dp), intent(in) :: thickness(width)  !< [m]
+    real(dp), intent(inout) :: c(width)  !< [tracer units]
+    real(dp), intent(inout) :: mass(room_for_columns), moved(room_for_columns)  !< [tracer units m]
+    real(dp) :: new(width)
+
+    new = max(c, 0.0_dp)*factor + offset
+    call round_as_stored(view, width, new)
+    call add_to_columns(chunk, 1, new, thickness, mass)
+    call add_to_columns(chunk, 1, abs(new - c), thickness, moved)
+    c = new
+  end subroutine correct_chunk
 
   subroutine load(sweep, chunk, tracers, c, thickness)
     type(sweep_t), intent(in) :: sweep
@@ -154,10 +170,15 @@ contains
     type(field_t), intent(in) :: tracers(:)  !< [tracer units]
     type(field_t), intent(in) :: thickness  !< [m]
     type(field_t), intent(in) :: area  !< [m2]
-    type(sweep_t), intent(inout) :: sweep
+    type(sweep_t), intent(inout), target :: sweep
+    integer :: n, first
 
     if (.not. allocated(sweep%tracers)) then
-      allocate (sweep%tracers(size(tracers)), sweep%integrals(room_for_columns, size(tracers), 2))
+      n = size(tracers)
+      allocate (sweep%tracers(n), sweep%memory(line + (width + 2*room_for_columns)*n))
+      first = first_on_line(sweep%memory)
+      sweep%c(1:width, 1:n) => sweep%memory(first:)
+      sweep%integrals(1:room_for_columns, 1:n, 1:2) => sweep%memory(first + width*n:)
     end if
     call select_block(columns, wide, number, sweep%block)
     call view_field(area, sweep%block, sweep%thickness)

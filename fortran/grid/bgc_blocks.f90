@@ -3,7 +3,7 @@ module bgc_blocks
   use bgc_kinds, only: dp, int8, int32, int64, width
   implicit none
   private
-  public :: list_columns, take_columns, count_blocks, select_block, arrange, count_chunks
+  public :: list_columns, take_columns, cut_into_blocks, count_blocks, select_block, arrange, count_chunks
 
   integer, parameter, public :: max_axes = 5  !< horizontal axes of a host's array, tiles included
   integer, parameter, public :: max_columns = 256  !< in one block

@@ -1,15 +1,17 @@
 !> A chunk is `width` consecutive cells of a block, one in each vector lane. All arithmetic is done on whole chunks.
 module bgc_chunks
+  use, intrinsic :: iso_c_binding, only: c_intptr_t, c_loc
   use bgc_blocks, only: block_t, max_columns
   use bgc_kinds, only: dp, int8, int64, width
   implicit none
   private
-  public :: select_chunk, add_to_columns, any_positive
+  public :: select_chunk, add_to_columns, any_positive, first_on_line
   public :: add_across_levels  ! else it is inlined into add_to_columns, which is then too large to be inlined itself
 
   !> The extent of arrays (column, :). A power of two would put all their rows into the same cache sets.
   integer, parameter, public :: room_for_columns = max_columns + width
   integer, parameter, public :: piece = 4  !< lanes that one instruction copies
+  integer, parameter, public :: line = 8  !< doubles in a cache line
 
   type, public :: chunk_t
     integer :: column = 1, level = 1  !< of the first lane
@@ -166,6 +168,13 @@ contains
       end do
     end do
   end subroutine add_across_levels
+
+  !> The first element that begins a cache line, which `allocate` cannot promise. A vector across two lines is slower.
+  integer function first_on_line(memory)
+    real(dp), intent(in), target, contiguous :: memory(:)  !< [any]
+
+    first_on_line = 1 + int(modulo(-transfer(c_loc(memory), 0_c_intptr_t)/8, int(line, c_intptr_t)))
+  end function first_on_line
 
   !> The same as any(x > 0) for x that are not negative. Compilers vectorise this form better.
   pure logical function any_positive(x)

@@ -9,7 +9,7 @@ module bgc_fields
   implicit none
   private
   public :: as_field, as_fields, constant_field, is_linked, cell_value, is_within, find_invalid, address_of
-  public :: view_field, view_fields, first_offset, fetch_ahead, pointer_to, value_at, set_value, is_set
+  public :: view_field, view_fields, first_offset, fetch_ahead, fetch_again, pointer_to, value_at, set_value, is_set
 
   integer, parameter, public :: field_words = 3 + max_axes  !< integers that describe a field
   real(dp), parameter, public :: fill_value = 1e19_dp  !< models mark land with 1e20 or more [any]
@@ -199,11 +199,25 @@ contains
   impure elemental subroutine fetch_ahead(view, chunk)
     type(view_t), intent(in) :: view
     type(chunk_t), intent(in) :: chunk
-    integer(int64), parameter :: lines(4) = [0, 64, 128, 192]  ! of a chunk of doubles [bytes]
-    integer(int64) :: shift, offsets(width/piece + 1)
 
-    if (.not. view%streams) return
-    shift = view%ahead + chunk%level*view%pace
+    if (view%streams) call fetch(view, chunk, view%ahead + chunk%level*view%pace)
+  end subroutine fetch_ahead
+
+  !> Ask for a chunk's own memory. By the time that a block of whole columns is stored, it has left the cache.
+  impure elemental subroutine fetch_again(view, chunk)
+    type(view_t), intent(in) :: view
+    type(chunk_t), intent(in) :: chunk
+
+    if (view%streams .and. view%dense) call fetch(view, chunk, (chunk%level - 1)*view%down)
+  end subroutine fetch_again
+
+  subroutine fetch(view, chunk, shift)
+    type(view_t), intent(in) :: view
+    type(chunk_t), intent(in) :: chunk
+    integer(int64), intent(in) :: shift  !< from the surface cells of the chunk's columns [bytes]
+    integer(int64), parameter :: lines(4) = [0, 64, 128, 192]  ! of a chunk of doubles [bytes]
+    integer(int64) :: offsets(width/piece + 1)
+
     if (chunk%solid .or. .not. view%dense) then
       offsets(:size(lines)) = view%offset(chunk%column) + shift + lines
       call prefetch(view%fields, view%address, size(lines), offsets)
@@ -212,7 +226,7 @@ contains
       offsets(size(offsets)) = view%offset(chunk%column + width - 1) + shift
       call prefetch(view%fields, view%address, size(offsets), offsets)
     end if
-  end subroutine fetch_ahead
+  end subroutine fetch
 
   !> Whether the one-byte flag at an address is set.
   logical function is_set(address)

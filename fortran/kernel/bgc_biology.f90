@@ -37,9 +37,9 @@ contains
 
     stuck = 0
     if (step%sinking == sinking_first .and. any(sinks)) call sink_tracers(k, step, views, block, slab)
-    do n = 1, merge(slab%held, 0, step%reacts)
+    do n = 1, slab%held
       call fetch_next(views, slab%chunks(n))
-      if (slab%chunks(n)%empty) cycle
+      if (slab%chunks(n)%empty .or. .not. step%reacts) cycle
       if (n_variables > n_tracers) call exchange_pools(n, .true., slab)
       call react(k, step, views, block, slab%chunks(n), slab%cells(n), slab%columns, lane)
       if (n_variables > n_tracers) call exchange_pools(n, .false., slab)

@@ -5,7 +5,7 @@ module bgc_columns
   use bgc_biology, only: advance_slab, needs_whole_columns, react
   use bgc_blocks, only: block_t, columns_t, count_blocks, count_chunks, max_columns, narrow, select_block, wide
   use bgc_chunks, only: add_to_columns, chunk_t, select_chunk
-  use bgc_fields, only: field_t, is_linked, view_field, view_fields, view_t
+  use bgc_fields, only: fetch_again, field_t, is_linked, view_field, view_fields, view_t
   use bgc_kernels, only: arrays_t, fault_t, kernel_t, model_t, no_fault, par, step_t, too_many_substeps, unsound_values
   use bgc_kinds, only: dp, int64, width
   use bgc_light, only: attenuate
@@ -225,6 +225,7 @@ contains
     call advance_slab(k, step, views, block, slab, cell)
     kind = merge(too_many_substeps, no_fault, cell > 0)
     do n = 1, merge(block%chunks, 0, kind == no_fault)
+      if (n + 3 <= block%chunks) call fetch_again(views%tracers, slab%chunks(n + 3))
       call store_chunk(step, views, slab%chunks(n), slab%cells(n), slab%columns)
     end do
   end subroutine step_whole

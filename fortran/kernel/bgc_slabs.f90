@@ -1,9 +1,9 @@
 !> The working copy of a block, which stays in the cache while all is done to it. It holds one chunk at a time,
 !> so that waiting for memory overlaps with arithmetic, or all chunks where whole columns are needed.
 module bgc_slabs
-  use, intrinsic :: iso_c_binding, only: c_double, c_f_pointer, c_intptr_t, c_loc
+  use, intrinsic :: iso_c_binding, only: c_double, c_f_pointer, c_loc
   use bgc_blocks, only: block_t
-  use bgc_chunks, only: any_positive, chunk_t, room_for_columns
+  use bgc_chunks, only: any_positive, chunk_t, first_on_line, line, room_for_columns
   use bgc_fields, only: fetch_ahead, fill_value, view_t
   use bgc_kernels, only: surface_par
   use bgc_kinds, only: dp, width
@@ -45,7 +45,7 @@ module bgc_slabs
     real(c_double) :: depth(room_for_columns)  !< reached so far [m]
   end type column_values_t
 
-  !> A slab must be a target. Its values lie in `memory` and start on a cache line, which `allocate` cannot promise.
+  !> A slab must be a target. Its values lie in `memory` and start on a cache line.
   type, public :: slab_t
     integer :: held = 0  !< chunks
     type(chunk_t), allocatable :: chunks(:)
@@ -65,7 +65,6 @@ contains
   subroutine new_slab(chunks, slab)
     integer, intent(in) :: chunks
     type(slab_t), intent(inout), target :: slab
-    integer(c_intptr_t), parameter :: line = 8  ! reals in a cache line
     integer, parameter :: of_columns = room_for_columns*(n_rows + n_variables + 2*n_bands + 1)
     integer, parameter :: of_chunk = width*(2*n_variables + n_inputs + 1)
     integer :: start, n
@@ -78,7 +77,7 @@ contains
       allocate (slab%speeds(width, chunks, n_tracers))
       allocate (slab%memory(line + of_columns + of_chunk*chunks), source=0.0_dp)
     end if
-    start = 1 + int(modulo(-transfer(c_loc(slab%memory), line)/8, line))
+    start = first_on_line(slab%memory)
     call c_f_pointer(c_loc(slab%memory(start)), slab%columns)
     call c_f_pointer(c_loc(slab%memory(start + of_columns)), slab%cells, [chunks])
     do n = 1, chunks
