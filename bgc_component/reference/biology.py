@@ -147,6 +147,6 @@ class Biology:
         for stalled, (flow, donor) in zip(out.stalled, self._network.unlimited, strict=True):
             j = self._network.variables.index(donor)
             is_short = cells[j] <= -r.stoichiometry[j, flow] * extents[flow]
-            if is_short.any():
+            if is_short.any() and step.method.scheme not in ("euler", "rk4"):  # those hold nothing back
                 is_slow = extents[flow] < r.extents(cells, inputs, np.asarray(step.dt))[flow] / 2
                 stalled[np.nonzero(thick)[1][is_short & is_slow]] = True

@@ -2,7 +2,7 @@
 module bgc_biology
   use bgc_blocks, only: block_t
   use bgc_chunks, only: add_to_columns, chunk_t
-  use bgc_kernels, only: in_water, no_sinking, sinking_first, sinking_last, step_t
+  use bgc_kernels, only: in_water, no_sinking, rk4, sinking_first, sinking_last, step_t
   use bgc_kinds, only: dp, width
   use bgc_light, only: attenuate, look_ahead
   use bgc_model, only: constants_t, derive_forcings, evaluate_speeds, flow_extents, has_boundaries, is_external, &
@@ -117,10 +117,11 @@ contains
     type(column_values_t), intent(inout) :: columns
     integer, intent(out) :: stuck  !< a lane that reached the limit of sub-steps, or 0
     real(dp) :: span(width), extent(width, n_flows), amount(width)
-    logical :: needs_extent
+    logical :: needs_extent, may_stall
     integer :: p, row, process
 
-    needs_extent = n_external + n_unlimited > 0 .or. views%records_processes
+    may_stall = n_unlimited > 0 .and. step%method%scheme > rk4  ! an explicit scheme holds nothing back
+    needs_extent = n_external > 0 .or. may_stall .or. views%records_processes
     span = merge(step%dt, 0.0_dp, cells%thickness > 0)
     if (step%imex) then
       cells%origin(:, n_tracers + 1:) = cells%c(:, n_tracers + 1:)
@@ -132,7 +133,7 @@ contains
     end if
     if (.not. needs_extent) return
 
-    if (n_unlimited > 0) call find_stalls(k, unlimited_flow, unlimited_donor, chunk, cells, span, extent, columns)
+    if (may_stall) call find_stalls(k, unlimited_flow, unlimited_donor, chunk, cells, span, extent, columns)
     row = row_external
     do p = 1, n_flows
       if (is_external(p)) row = row + 1
