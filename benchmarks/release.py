@@ -12,7 +12,7 @@ import numpy as np
 
 import bgc_component as bgc
 import coupling
-from benchmarks.measure import ROOT, Figure, Task, best_of, timer
+from benchmarks.measure import ROOT, Figure, Task, timer
 from benchmarks.ocean import DEFAULTS, Ocean
 
 RELEASE = "c968e13"
@@ -30,7 +30,7 @@ TARGETS = {
 
 
 def release() -> Iterator[Figure]:
-    """Time over that of the first release"""
+    """Time over that of the first release, as the median of 40 turns"""
     with tempfile.TemporaryDirectory() as folder:
         archive = subprocess.run(
             ["git", "archive", RELEASE, "bgc_component", "coupling", "fortran"], cwd=ROOT, capture_output=True
@@ -41,9 +41,9 @@ def release() -> Iterator[Figure]:
         subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
         with _start(folder) as old, _start(str(ROOT)) as new:
             for name, target in TARGETS.items():
-                best = best_of({"old": partial(_ask, old, name), "new": partial(_ask, new, name)}, rounds=30)
-                yield Figure(name, best["new"] / best["old"], "×", at_most=target)
-                yield Figure("  its time now", 1e6 * best["new"], "µs")
+                then, now = np.transpose([(_ask(old, name), _ask(new, name)) for _ in range(40)])
+                yield Figure(name, float(np.median(now / then)), "×", at_most=target)
+                yield Figure("  its best time now", 1e6 * now.min(), "µs")
 
 
 def _start(source: str) -> "subprocess.Popen[str]":
