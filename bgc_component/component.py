@@ -206,7 +206,7 @@ class Component:
             return result
         columns = Columns(layout, like)
         mask = columns.mask(wet)
-        tile = Tile(columns, mask, given_draft(columns, mask, ice_draft))
+        draft = given_draft(columns, mask, ice_draft)
         layering = columns.field("thickness", layers, "layers")
         thinnest = np.fmin.reduce(
             layering.view, None, where=wet is None or mask.reshape(layering.view.shape), initial=0
@@ -216,7 +216,7 @@ class Component:
                 f"A layer has a negative thickness, {thinnest:g} m. Give thicknesses as positive "
                 "numbers, the vertical order by the layout, and land by `wet`."
             )
-        draft = tile.find_draft(layering)
+        draft = Tile(columns, mask, draft).find_draft(layering)
         if "depth" in network.light_inputs - given.keys() and draft.min() < 0:
             raise unknown_draft(f"cell {columns.cell(int(draft.argmin()), 0)}")
         fields = {
@@ -227,7 +227,7 @@ class Component:
         }
         self._kernel.light(
             light == "centre",
-            tile,
+            Tile(columns, mask, draft),
             layering,
             [columns.field(name, array) for name, array in tracers.items()],
             [fields.get(name) for name in network.inputs],

@@ -17,7 +17,7 @@ from bgc_component.reference.biology import as_read, read
 from bgc_component.reference.reactions import Reactions
 from bgc_component.stages.network import Network
 from coupling.binding import Binding
-from coupling.engine import LAND, WET, Setup
+from coupling.engine import WET, Setup, draft_over_water
 
 _DAY = 86400.0
 
@@ -50,7 +50,7 @@ def compute(
     exports = [name for name in names if name not in (*own, *(entry.name for entry in at_boundary))]
     formulas = [network.diagnostics[name].formula for name in own] + [entry.rate for entry in at_boundary]
     needed = network.inputs_of([*formulas, *(network.sinking.values() if exports else ())])
-    draft = bound.tile.find_draft(bound.thickness, wetness == LAND) * is_wet.any(axis=0)
+    draft = draft_over_water(bound, wetness)
     state = dict(zip(network.tracers, bound.own, strict=True))
     where: dict[str, Any] = {"wet": columns.expand(is_wet), "layout": bound.grid.layout}
 

@@ -65,6 +65,12 @@ class Setup(NamedTuple):
     faults: Faults
 
 
+def draft_over_water(bound: Binding, wetness: Array) -> Array:
+    """The draft of the ice shelves in the columns that hold water, and 0 elsewhere [m]."""
+    draft = bound.tile.find_draft(bound.thickness, wetness == LAND)
+    return np.where((wetness == WET).any(axis=0), draft, 0)
+
+
 class FieldKind(IntEnum):
     """The fields that a restart may hold, as in fortran/coupler/bgc_host_tiles.f90."""
 

@@ -13,7 +13,7 @@ from bgc_component.reference.reactions import Reactions
 from bgc_component.steps import Step
 from bgc_component.sums import integrate
 from coupling import messages
-from coupling.engine import LAND, WET, FieldKind, Setup, blank_snapshot, needed_inputs
+from coupling.engine import LAND, WET, FieldKind, Setup, blank_snapshot, draft_over_water, needed_inputs
 from coupling.reference.conservation import Conservation
 from coupling.reference.input_means import Fields, known
 
@@ -46,10 +46,6 @@ class HostBiology(Conservation):
                 messages.warn_of_stall(self._step(), str(processes[n]), self._network.unlimited[n][1])
         return sums
 
-    def _draft(self) -> Array:
-        draft = self._bound.tile.find_draft(self._bound.thickness, self._wetness == LAND)
-        return np.where((self._wetness == WET).any(axis=0), draft, 0)
-
     def _where_wet(self, inputs: Fields) -> Fields:
         """The inputs with NaN where there is no water."""
         wet, model = self._wetness == WET, self._network.model
@@ -63,7 +59,8 @@ class HostBiology(Conservation):
         return {*self._bound.given, *["surface_par"] * ("shortwave" in self._bound.given)}
 
     def _find_inputs(self, reacts: bool, sinks: bool, among: Collection[str] | None = None) -> Fields:
-        network, bound, model, draft = self._network, self._bound, self._network.model, self._draft()
+        network, bound, model = self._network, self._bound, self._network.model
+        draft = draft_over_water(bound, self._wetness)
         needed = needed_inputs(network, [*bound.given, "depth"], reacts, sinks and self._options.sinking)
         if "depth" in needed and "depth" not in bound.given:
             needed.remove("depth")
@@ -86,7 +83,9 @@ class HostBiology(Conservation):
         wet = self._wetness == WET
         c, thickness = self._read_tracers(wet)
         inputs = {name: np.where(wet, values, np.float64(0)) for name, values in inputs.items()}
-        return Water(c, self._read_pools(wet), thickness, self._draft(), inputs)
+        return Water(
+            c, self._read_pools(wet), thickness, draft_over_water(self._bound, self._wetness), inputs
+        )
 
     def _check_sound(self, water: Water) -> None:
         if not water.is_sound():

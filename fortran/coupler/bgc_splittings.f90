@@ -341,6 +341,7 @@ contains
     integer, intent(in) :: term  !< for what has changed before
     type(step_t) :: step
     type(fault_t) :: fault
+    integer(int64) :: dry(size(engine%sums, 1), engine%model%variables, size(engine%sums, 3))
     integer :: t, v, n
 
     v = engine%model%variables
@@ -356,10 +357,12 @@ contains
       end associate
       if (t > 1) engine%sums(:, :, :, 1) = engine%sums(:, :, :, 1) + engine%sums(:, :, :, 2)
     end do
+    dry = 0
+    call add_dry_mass(engine, dry)
+    if (engine%events%has_failed) return
     associate (sums => engine%sums(:, :, :, 1))
-      call add_dry_mass(engine, sums(:, :v, :))
-      call add_dry_mass(engine, sums(:, v + 1:2*v, :))
-      if (engine%events%has_failed) return
+      sums(:, :v, :) = sums(:, :v, :) + dry
+      sums(:, v + 1:2*v, :) = sums(:, v + 1:2*v, :) + dry
       call record_mass(engine%budget, sums(:, :v, :), term)
       call record_mass(engine%budget, sums(:, v + 1:2*v, :), biology)
       if (step%open_floor) call add_to_term(engine%budget, lost, sums(:, 2*v + 1:n, :))

@@ -8,12 +8,12 @@ module bgc_sums
   private
   public :: add_exactly, add_sum, add_sums, clear_sums, canonical, to_real
 
-  integer, parameter, public :: n_limbs = 8  !< the least significant first
-  integer, parameter, public :: limb_bits = 40  !< leaves room to add the sums of a million ranks
-  integer, parameter, public :: lowest_bit = -200  !< so terms may lie between 1e-60 and 1e36
+  integer, parameter :: n_limbs = 8  !< the least significant first
+  integer, parameter :: limb_bits = 40  !< leaves room to add the sums of a million ranks
+  integer, parameter :: lowest_bit = -200  !< so terms may lie between 1e-60 and 1e36
   integer, parameter, public :: sum_words = n_limbs + 1  !< the last word counts terms that are NaN or too large
 
-  real(dp), parameter, public :: limb_unit(n_limbs) = 2.0_dp**(lowest_bit + limb_bits*[0, 1, 2, 3, 4, 5, 6, 7])
+  real(dp), parameter :: limb_unit(n_limbs) = 2.0_dp**(lowest_bit + limb_bits*[0, 1, 2, 3, 4, 5, 6, 7])
   integer(int64), parameter :: large_limb = 2_int64**(limb_bits + 2)
   real(dp), parameter :: too_large = limb_unit(n_limbs)*2.0_dp**limb_bits
 

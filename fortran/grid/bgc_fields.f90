@@ -11,7 +11,7 @@ module bgc_fields
   public :: as_field, as_fields, constant_field, is_linked, cell_value, is_within, find_invalid, address_of
   public :: view_field, view_fields, first_offset, fetch_ahead, fetch_again, pointer_to, value_at, set_value, is_set
 
-  integer, parameter, public :: field_words = 3 + max_axes  !< integers that describe a field
+  integer, parameter :: field_words = 3 + max_axes  !< integers that describe a field
   real(dp), parameter, public :: fill_value = 1e19_dp  !< models mark land with 1e20 or more [any]
   integer, parameter :: max_alike = 32  !< fields in one view
 
